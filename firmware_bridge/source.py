@@ -1,0 +1,86 @@
+"""The interface behind which every stream, board and recording looks the same."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Unit = Literal["uV", "mV", "V"]
+MICROVOLTS_PER: Mapping[Unit, float] = {"uV": 1.0, "mV": 1e3, "V": 1e6}
+
+
+@dataclass(frozen=True)
+class SourceOptions:
+    """What the user says about a source, for what it leaves out or gets wrong."""
+
+    headset: str | None = None
+    channels: tuple[str, ...] | None = None
+    rate: float | None = None
+    unit: Unit | None = None
+    mains: int | None = None
+    connection: Mapping[str, str] = field(default_factory=dict)
+    """Settings for one kind of source, such as BrainFlow's `serial_port`."""
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """What a source is taken to be, the user's options already applied."""
+
+    name: str
+    """The source as the user would type it: `lsl:Muse`, or a path. Never from a file's header."""
+    rate: float
+    """Nominal samples a second."""
+    channels: tuple[str, ...]
+    """One per column of a chunk: a modern site name, or `ch1`, `ch2`... where it is unknown."""
+    unit: Unit | None = "uV"
+    """None when nobody said; the timeline then judges by the amplitudes."""
+    unit_given: bool = False
+    """The user chose the unit, so a contradiction is named and not corrected."""
+    format: str = "array"
+    headset: str | None = None
+    live: bool = False
+    simulated: bool = False
+    rails: tuple[float, float] | None = None
+    """The converter's lowest and highest value in microvolts, where known."""
+    notes: tuple[str, ...] = ()
+    """Why the source was read this way, a sentence each."""
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive samples as the source delivered them."""
+
+    data: NDArray[np.float64]
+    """(n_samples, n_channels), in the stream's unit. NaN marks a value known to be lost."""
+    stamps: NDArray[np.float64] | None = None
+    """(n_samples,) seconds on the source's clock, with all its faults; None without a clock."""
+    lost: NDArray[np.int64] | None = None
+    """(n_samples,) how many samples a counter or a header shows missing before each row."""
+    markers: tuple[tuple[int, str], ...] = ()
+    """(row, label) of each event that the source placed in this chunk."""
+
+
+class Source(ABC):
+    """An open stream of EEG. Use it as a context manager."""
+
+    info: StreamInfo
+
+    @abstractmethod
+    def read(self, timeout: float) -> Chunk | None:
+        """Return the next samples, waiting at most `timeout` seconds for a live source.
+
+        A chunk without rows means nothing has come yet; None means the source has ended.
+        Raises `SourceLostError` when a live source is known to be gone.
+        """
+
+    def close(self) -> None:  # noqa: B027 - a source that holds nothing need not override it
+        """Release the device or file. Safe to call twice."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

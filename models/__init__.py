@@ -1,0 +1,1 @@
+"""The offline side: cohorts, audit, networks, training, evaluation and explanations."""

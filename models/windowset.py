@@ -1,0 +1,70 @@
+"""A cohort cut into windows, kept recording by recording so that people never mix."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.manifest import ChainSettings
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What a model reads and what it tells apart."""
+
+    sites: tuple[str, ...]
+    chain: ChainSettings
+    classes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The clean windows of one recording."""
+
+    path: Path
+    person: str
+    """Unique across cohorts. People who must share a fold, such as copies, share this."""
+    label: int
+    cohort: str
+    condition: str
+    """`closed` or `open` eyes, or empty where unknown."""
+    windows: NDArray[np.float32]
+    """(n_windows, sites, samples) in microvolts; usually mapped from disk."""
+    times: NDArray[np.float64]
+    """(n_windows,) the second at which each window ends."""
+    muscle: NDArray[np.float32]
+    """(n_windows,) each window's muscle index."""
+    muscle_dropped: int = 0
+    """Windows that the gate left out for muscle."""
+
+
+@dataclass(frozen=True)
+class WindowSet:
+    """Recordings that share one signal."""
+
+    signal: Signal
+    cuts: tuple[Cut, ...]
+
+    @property
+    def people(self) -> dict[str, int]:
+        """Each person's label, in a fixed order."""
+        return dict(sorted({cut.person: cut.label for cut in self.cuts}.items()))
+
+    def of(self, people: Collection[str]) -> "WindowSet":
+        """The recordings of these people alone."""
+        return WindowSet(self.signal, tuple(cut for cut in self.cuts if cut.person in people))
+
+    def sample(
+        self, rng: np.random.Generator, count: int
+    ) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+        """Draw windows and labels: classes alike, and within a class its people alike."""
+        sizes = np.array([len(cut.windows) for cut in self.cuts], dtype=float)
+        labels = np.array([cut.label for cut in self.cuts], dtype=np.int64)
+        _, person = np.unique([cut.person for cut in self.cuts], return_inverse=True)
+        weights = sizes / np.maximum(np.bincount(person, sizes), 1)[person]
+        weights /= np.maximum(np.bincount(labels, weights), 1e-12)[labels]
+        chosen = rng.choice(len(self.cuts), count, p=weights / weights.sum())
+        windows = [self.cuts[i].windows[rng.integers(int(sizes[i]))] for i in chosen]
+        return np.stack(windows), labels[chosen]

@@ -1,0 +1,1 @@
+"""The live loop: recordings, signal chain, quality, estimate, outputs and the command."""

@@ -1,0 +1,1 @@
+"""The `eegscreen` command: one module for each subcommand."""

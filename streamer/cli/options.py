@@ -1,0 +1,81 @@
+"""The options that every command reading a source shares."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.headsets import HEADSETS, headset_named
+
+if TYPE_CHECKING:
+    from firmware_bridge.source import SourceOptions, Unit
+
+_PANEL = "What the source leaves out or gets wrong"
+
+
+def _about_source(flag: str, metavar: str, text: str) -> typer.models.OptionInfo:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=_PANEL)
+
+
+HeadsetOption = Annotated[
+    str | None, _about_source("--headset", "NAME", f"One of {', '.join(HEADSETS)}.")
+]
+ChannelsOption = Annotated[
+    str | None, _about_source("--channels", "A,B,...", "The site of each channel; - skips one.")
+]
+RateOption = Annotated[float | None, _about_source("--rate", "HZ", "Samples a second.")]
+UnitOption = Annotated[str | None, _about_source("--unit", "uV|mV|V", "The unit of the samples.")]
+MainsOption = Annotated[int | None, _about_source("--mains", "50|60", "The mains frequency.")]
+ConnectionOption = Annotated[
+    list[str] | None,
+    _about_source("--option", "KEY=VALUE", "A connection setting, such as serial_port=COM3."),
+]
+ModelOption = Annotated[
+    Path | None,
+    typer.Option("--model", metavar="BUNDLE", help="Default: the best shipped one for the sites."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Write JSON Lines, even to a terminal.")]
+
+
+def source_options(
+    headset: str | None = None,
+    channels: str | None = None,
+    rate: float | None = None,
+    unit: str | None = None,
+    mains: int | None = None,
+    connection: list[str] | None = None,
+) -> "SourceOptions":
+    """Check the shared flags and gather them."""
+    from firmware_bridge.source import SourceOptions  # brings numpy, which --help can do without
+
+    if rate is not None and not 0 < rate < float("inf"):
+        raise InputError(f"--rate must be a positive number of samples a second, not {rate:g}.")
+    if mains not in (None, 50, 60):
+        raise InputError(f"--mains must be 50 or 60, not {mains}. Leave it out to detect it.")
+    return SourceOptions(
+        headset=None if headset is None else headset_named(headset).name,
+        channels=None if channels is None else tuple(name.strip() for name in channels.split(",")),
+        rate=rate,
+        unit=None if unit is None else _unit(unit),
+        mains=mains,
+        connection=key_values(connection, "--option"),
+    )
+
+
+def key_values(pairs: list[str] | None, flag: str) -> dict[str, str]:
+    """Split the values of a repeated KEY=VALUE flag."""
+    found = {}
+    for pair in pairs or ():
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"{flag} takes KEY=VALUE, but got {pair!r}.")
+        found[key.strip()] = value
+    return found
+
+
+def _unit(text: str) -> "Unit":
+    units: dict[str, Unit] = {"uv": "uV", "\N{MICRO SIGN}v": "uV", "mv": "mV", "v": "V"}
+    if text.lower() not in units:
+        raise InputError(f"--unit must be uV, mV or V, not {text!r}.")
+    return units[text.lower()]

@@ -1,0 +1,1 @@
+"""From microvolts to the windows a model reads, and the judgement of their quality."""
