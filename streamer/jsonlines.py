@@ -1,0 +1,68 @@
+"""Strict JSON Lines on stdout: one whole record a line, flushed at once."""
+
+import os
+import re
+import sys
+import threading
+
+import msgspec
+
+_LOCK = threading.Lock()
+_NOT_ASCII = re.compile("[\x7f-\U0010ffff]")
+
+
+def wanted(flag: bool) -> bool:
+    """Whether stdout is for JSON: it was asked for, or no terminal is there to read prose."""
+    return flag or not sys.stdout.isatty()
+
+
+def encode(record: object) -> str:
+    """One line of ASCII, so that no name acts on a terminal. NaN and infinities become null."""
+    plain = msgspec.to_builtins(record, enc_hook=_from_numpy)
+    text = msgspec.json.encode(_without_surrogates(plain)).decode()
+    return _NOT_ASCII.sub(lambda found: _escape(found[0]), text)
+
+
+def write(record: object) -> None:
+    """Write a Struct, dataclass or dict. Safe between threads.
+
+    Raises `BrokenPipeError` once the reader has gone; the command then ends quietly.
+    """
+    line = encode(record) + "\n"
+    with _LOCK:
+        try:
+            sys.stdout.write(line)
+            sys.stdout.flush()
+        except OSError:
+            discard_stdout()
+            raise
+
+
+def discard_stdout() -> None:
+    """Point stdout at nothing, or Python would complain as it flushes on the way out."""
+    with open(os.devnull, "wb") as nothing:  # noqa: PTH123 - a device, not a path of ours
+        os.dup2(nothing.fileno(), sys.stdout.fileno())
+
+
+def _from_numpy(value: object) -> object:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    raise TypeError(f"{type(value).__name__} cannot be written as JSON")
+
+
+def _without_surrogates(value: object) -> object:
+    """Spell out the lone surrogates by which Python carries a file name that is not UTF-8."""
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    if isinstance(value, dict):
+        return {_without_surrogates(key): _without_surrogates(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_surrogates(item) for item in value]
+    return value
+
+
+def _escape(char: str) -> str:
+    units = char.encode("utf-16-be").hex()
+    return "".join(f"\\u{units[start : start + 4]}" for start in range(0, len(units), 4))
