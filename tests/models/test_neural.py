@@ -1,0 +1,91 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from torch import nn
+
+from firmware_bridge.errors import EegscreenError, InputError
+from models import loop
+from models.contract import Run
+from models.neural import NeuralModel, Recipe
+from models.windowset import Cut, Signal, WindowSet
+from streamer.manifest import ChainSettings
+
+SIGNAL = Signal(("O1", "O2"), ChainSettings(window_seconds=0.5), ("a", "b"))
+
+
+def loud_and_quiet():
+    rng = np.random.default_rng(0)
+    cuts = []
+    for person in range(4):
+        windows = 500 + rng.normal(0, 10 + 30 * (person % 2), (20, 2, 32)).astype(np.float32)
+        cuts.append(
+            Cut(
+                Path("x"), f"p{person}", person % 2, "c", "", windows, np.arange(20.0), np.zeros(20)
+            )
+        )
+    return WindowSet(SIGNAL, tuple(cuts))
+
+
+def model(width=4, **recipe):
+    def factory():
+        layers = nn.Conv1d(2, width, 3), nn.BatchNorm1d(width), nn.ReLU(), nn.Dropout(0.2)
+        return nn.Sequential(*layers, nn.AdaptiveAvgPool1d(1), nn.Flatten(), nn.Linear(width, 2))
+
+    recipe.setdefault("augment", lambda windows, rng: windows + rng.normal(size=windows.shape))
+    return NeuralModel(SIGNAL, factory, Recipe(**{"steps": 12} | recipe))
+
+
+def fitted(run, **recipe):
+    trained = model(**recipe)
+    trained.fit(loud_and_quiet(), run)
+    return trained.logits(loud_and_quiet().cuts[0].windows)
+
+
+def test_it_learns_through_an_offset_and_comes_back_from_disk(tmp_path):
+    data, trained, loaded = loud_and_quiet(), model(steps=200), model()
+    trained.fit(data, Run())
+    trained.save(tmp_path)
+    loaded.load(tmp_path)
+    for cut in data.cuts:
+        assert (trained.logits(cut.windows)[:, 0].argmax(1) == cut.label).mean() > 0.9
+        assert np.array_equal(loaded.logits(cut.windows), trained.logits(cut.windows))
+    assert loaded.logits(data.cuts[0].windows[:0]).shape == (0, 1, 2)
+    with pytest.raises(InputError, match="do not fit"):
+        model(width=5).load(tmp_path)
+
+
+def test_an_interrupted_fit_resumes_to_the_very_same_weights(tmp_path, monkeypatch):
+    monkeypatch.setattr(loop, "CHECKPOINT_SECONDS", 0)
+
+    def interrupt(done, total):
+        if done == 5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fitted(Run(checkpoints=tmp_path, progress=interrupt))
+    seen = []
+    resumed = fitted(Run(checkpoints=tmp_path, progress=lambda done, total: seen.append(done)))
+    assert seen == list(range(5, 13))
+    assert np.array_equal(resumed, fitted(Run()))
+
+
+def test_another_fit_or_a_damaged_checkpoint_starts_anew(tmp_path):
+    first = fitted(Run(checkpoints=tmp_path))
+    other = fitted(Run(seed=1, checkpoints=tmp_path))
+    assert not np.allclose(first, other)
+    assert np.array_equal(other, fitted(Run(seed=1)))
+    for path in tmp_path.iterdir():
+        path.write_bytes(path.read_bytes()[:100])
+    assert np.array_equal(first, fitted(Run(checkpoints=tmp_path)))
+
+
+@pytest.mark.parametrize("device", ["cuda:99", "abacus", "meta"])
+def test_a_device_that_is_not_there_is_refused(device):
+    with pytest.raises(InputError, match="--device cpu"):
+        fitted(Run(device=device))
+
+
+def test_divergence_is_named():
+    with pytest.raises(EegscreenError, match="diverged at step 1"):
+        fitted(Run(device="auto"), augment=lambda windows, rng: windows * np.nan)
