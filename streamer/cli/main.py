@@ -4,13 +4,14 @@ A subcommand is the function or Typer app `command` in a module of its own. Such
 anything heavy inside its functions, so that `--help` is quick and works without the extras.
 """
 
+import os
 import sys
 from importlib import import_module
-from importlib.metadata import entry_points, version
 from importlib.util import find_spec
-from typing import Annotated
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from firmware_bridge.errors import EegscreenError
 from firmware_bridge.text import printable
@@ -27,32 +28,89 @@ _EXTRAS = {
     "cluster": "dask distributed",
     "qpu": "qiskit qiskit_aer qiskit_ibm_runtime",
 }
+_INTERRUPTED = 130
+
+
+class _Commands(TyperGroup):
+    """Lists the subcommands by purpose, and ends them in our words rather than Typer's."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for panel in _PANELS:
+            with formatter.section(panel):
+                formatter.write_dl(
+                    [
+                        (name.ljust(width), command.get_short_help_str(200))
+                        for name, command in self.commands.items()
+                        if getattr(command, "rich_help_panel", None) == panel
+                    ]
+                )
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            _fail("Interrupted.", _INTERRUPTED)
+        except BrokenPipeError:
+            from streamer.jsonlines import discard_stdout
+
+            discard_stdout()
+            sys.exit(0)
 
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"eegscreen {version('eegscreen')}")
         raise typer.Exit
 
 
 def _root(
+    context: typer.Context,
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """A depression-risk estimate from EEG, with its uncertainty. It is not a diagnosis."""
+    """A depression-risk estimate from EEG, with its uncertainty. It is not a diagnosis.
+
+    New here? Try `eegscreen demo`; with a headset, `eegscreen screen`.
+    """
+    from streamer import settings
+
+    name = context.invoked_subcommand
+    if name in settings.COMMANDS and isinstance(context.command, TyperGroup):
+        flags = {flag.opts[0].lstrip("-"): flag for flag in context.command.commands[name].params}
+        repeated = {key: flag.multiple or flag.nargs != 1 for key, flag in flags.items()}
+        chosen = settings.defaults_for(name, repeated)
+        context.default_map = {name: {flags[key].name: value for key, value in chosen.items()}}
 
 
-def build_app() -> typer.Typer:
-    """The command with every subcommand, those of the offline packages included."""
-    app = typer.Typer(name="eegscreen", no_args_is_help=True, pretty_exceptions_enable=False)
-    app.callback()(_root)
+def _modules(wanted: str | None) -> list[tuple[str, str, str]]:
+    """(panel, name, module) of the wanted subcommand if there is one, else of all."""
     modules = [
         (panel, name, f"streamer.cli.{name}") for panel, names in _PANELS.items() for name in names
     ]
-    for entry in entry_points(group="eegscreen.commands"):
-        modules += [("Research", name, module) for name, module in entry.load().items()]
-    for panel, name, module in modules:
+    if all(name != wanted for _, name, _ in modules):
+        from importlib.metadata import entry_points  # slow, and the live side can do without
+
+        for entry in entry_points(group="eegscreen.commands"):
+            modules += [("Research", name, module) for name, module in entry.load().items()]
+    return [entry for entry in modules if entry[1] == wanted] or modules
+
+
+def build_app(wanted: str | None = None) -> typer.Typer:
+    """The command with every subcommand, or for a quicker start with the wanted one alone."""
+    app = typer.Typer(
+        name="eegscreen",
+        cls=_Commands,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for panel, name, module in _modules(wanted):
         if find_spec(module) is None:
             continue
         command = import_module(module).command
@@ -74,18 +132,26 @@ def _missing_extra(error: ModuleNotFoundError) -> str:
     return f"{error}. The installation is incomplete; install eegscreen again."
 
 
-def _fail(message: str, status: int) -> None:
+def _fail(message: str, status: int) -> NoReturn:
+    if os.environ.get("EEGSCREEN_TRACEBACK"):
+        import traceback
+
+        traceback.print_exc()
     print("eegscreen:", printable(message, keep="\n"), file=sys.stderr)
     sys.exit(status)
 
 
 def main() -> None:
     """Run the command line."""
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
     try:
-        build_app()()
-    except EegscreenError as error:
-        _fail(str(error), error.exit_status)
+        build_app(sys.argv[1] if sys.argv[1:] else None)(prog_name="eegscreen")
+    except KeyboardInterrupt:
+        _fail("Interrupted.", _INTERRUPTED)
     except ModuleNotFoundError as error:
         _fail(_missing_extra(error), 1)
-    except OSError as error:
-        _fail(f"{error.strerror or error}" + (f": {error.filename}" if error.filename else ""), 1)
+    except Exception as error:
+        from streamer.failures import explain
+
+        _fail(explain(error), error.exit_status if isinstance(error, EegscreenError) else 1)

@@ -1,5 +1,6 @@
 """The options that every command reading a source shares."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,11 +12,9 @@ from firmware_bridge.headsets import HEADSETS, headset_named
 if TYPE_CHECKING:
     from firmware_bridge.source import SourceOptions, Unit
 
-_PANEL = "What the source leaves out or gets wrong"
-
 
 def _about_source(flag: str, metavar: str, text: str) -> typer.models.OptionInfo:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=_PANEL)
+    return typer.Option(flag, metavar=metavar, help=text)
 
 
 HeadsetOption = Annotated[
@@ -24,18 +23,29 @@ HeadsetOption = Annotated[
 ChannelsOption = Annotated[
     str | None, _about_source("--channels", "A,B,...", "The site of each channel; - skips one.")
 ]
-RateOption = Annotated[float | None, _about_source("--rate", "HZ", "Samples a second.")]
+RateOption = Annotated[
+    float | None, _about_source("--rate", "HZ", "Samples a second, if the source is wrong.")
+]
 UnitOption = Annotated[str | None, _about_source("--unit", "uV|mV|V", "The unit of the samples.")]
-MainsOption = Annotated[int | None, _about_source("--mains", "50|60", "The mains frequency.")]
+MainsOption = Annotated[
+    int | None, _about_source("--mains", "50|60", "The mains frequency, if not detected.")
+]
 ConnectionOption = Annotated[
     list[str] | None,
     _about_source("--option", "KEY=VALUE", "A connection setting, such as serial_port=COM3."),
 ]
 ModelOption = Annotated[
     Path | None,
-    typer.Option("--model", metavar="BUNDLE", help="Default: the best shipped one for the sites."),
+    typer.Option("--model", metavar="BUNDLE", help="A model file, in place of the shipped one."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Write JSON Lines, even to a terminal.")]
+DurationOption = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Stop after this much signal.")
+]
+SpeedOption = Annotated[
+    str | None,
+    typer.Option(metavar="FACTOR|max", help="How fast to play a recording or the simulator."),
+]
 
 
 def source_options(
@@ -49,8 +59,7 @@ def source_options(
     """Check the shared flags and gather them."""
     from firmware_bridge.source import SourceOptions  # brings numpy, which --help can do without
 
-    if rate is not None and not 0 < rate < float("inf"):
-        raise InputError(f"--rate must be a positive number of samples a second, not {rate:g}.")
+    check_positive(rate, "--rate", "samples a second")
     if mains not in (None, 50, 60):
         raise InputError(f"--mains must be 50 or 60, not {mains}. Leave it out to detect it.")
     return SourceOptions(
@@ -61,6 +70,25 @@ def source_options(
         mains=mains,
         connection=key_values(connection, "--option"),
     )
+
+
+def check_positive(value: float | None, flag: str, what: str) -> None:
+    """Refuse a flag's value unless it is absent, or finite and over zero."""
+    if value is not None and not 0 < value < math.inf:
+        raise InputError(f"{flag} must be a positive number of {what}, not {value:g}.")
+
+
+def speed_factor(text: str | None) -> float:
+    """The value of --speed: 1 when it is absent, infinite for `max`."""
+    if text is None:
+        return 1.0
+    try:
+        factor = math.inf if text.strip().lower() == "max" else float(text)
+    except ValueError:
+        factor = math.nan
+    if not factor > 0:
+        raise InputError(f"--speed must be a positive number or max, not {text!r}.")
+    return factor
 
 
 def key_values(pairs: list[str] | None, flag: str) -> dict[str, str]:
