@@ -1,0 +1,82 @@
+"""QuanvNeXt (Orka et al.): Quanv1D layers throughout, in Cross Residual blocks.
+
+The norms are batch norms. At inference they are a scale and a shift, so nothing spans time.
+"""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from models.quantum.quanv import Quanv1D
+
+KERNELS = (7, 17, 11, 7)
+TEMPERATURES = (1.5, 1.2, 0.8, 0.5)
+
+
+class CrossResidual(nn.Module):
+    """Four Quanv1D layers that keep the shape (batch, width, steps)."""
+
+    def __init__(
+        self, width: int, kernels: Sequence[int], skip: bool, aggregate: bool, shuffle: bool
+    ) -> None:
+        super().__init__()
+        self.skip, self.aggregate, self.shuffle = skip, aggregate, shuffle
+        quarter, half = width // 4, width // 2
+        inputs = (width, quarter, half, width) if aggregate else (width, quarter, quarter, half)
+        outputs = (quarter, quarter, half, width)
+        self.a, self.b, self.c, self.d = (
+            nn.Sequential(
+                Quanv1D(given, made, kernel, padding=kernel // 2, temperature=temperature),
+                nn.BatchNorm1d(made),
+            )
+            for given, made, kernel, temperature in zip(
+                inputs, outputs, kernels, TEMPERATURES, strict=True
+            )
+        )
+        self.norm = nn.BatchNorm1d(width)
+
+    def _gather(self, features: list[Tensor], groups: int) -> Tensor:
+        x = torch.cat(features, 1) if self.aggregate else features[-1]
+        return nn.functional.channel_shuffle(x, math.gcd(groups, x.shape[1])) if self.shuffle else x
+
+    def forward(self, x: Tensor) -> Tensor:
+        a = self.a(x)
+        b = self.b(a)
+        c = self.c(self._gather([a, b], 4))
+        d = self.d(self._gather([a, b, c], 8))
+        change = nn.functional.mish(self.norm(d))
+        return x + change if self.skip else change
+
+
+class QuanvNeXt(nn.Module):
+    """Standardised (batch, sites, samples) to logits (batch, classes), each in [-1, 1].
+
+    `stride` is the kernel and stride of both the embedding and the projection. `skip`,
+    `aggregate` and `shuffle` switch off what the paper's three ablations remove.
+    """
+
+    def __init__(
+        self,
+        sites: int,
+        classes: int,
+        width: int = 32,
+        depth: int = 4,
+        kernels: Sequence[int] = KERNELS,
+        stride: int = 8,
+        skip: bool = True,
+        aggregate: bool = True,
+        shuffle: bool = True,
+    ) -> None:
+        super().__init__()
+        if width < 4 or width % 4:
+            raise ValueError(f"width must be a positive multiple of 4, but is {width}.")
+        self.embedding = Quanv1D(sites, width, stride, stride)
+        self.blocks = nn.Sequential(
+            *(CrossResidual(width, kernels, skip, aggregate, shuffle) for _ in range(depth))
+        )
+        self.projection = Quanv1D(width, classes, stride, stride)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.projection(self.blocks(self.embedding(x))).mean(2)
