@@ -1,5 +1,6 @@
 """The headsets known by name."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from firmware_bridge.errors import InputError
@@ -46,3 +47,9 @@ def headset_named(name: str) -> Headset:
             f"There is no headset called {name!r}. Choose one of {', '.join(HEADSETS)}, "
             "or name the sites with --channels."
         ) from None
+
+
+def headset_with(sites: Iterable[str]) -> str | None:
+    """The name of the headset that has exactly these sites, in any order."""
+    present = set(sites)
+    return next((name for name, known in HEADSETS.items() if set(known.sites) == present), None)

@@ -2,15 +2,27 @@
 
 import math
 import re
+from collections.abc import Sequence
 from functools import cache
 
 Position = tuple[float, float, float]
 
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-_DRESSING = frozenset({"EEG", "RAW", "EXG", "CH", "CHAN", "CHANNEL", "UV", "MV", "V", "MICROVOLTS"})
-_REFERENCES = frozenset(
-    {"REF", "LE", "RE", "AR", "AV", "AVG", "CAR", "LM", "A1", "A2", "M1", "M2", "A1A2", "M1M2"}
+_DRESSING = re.compile(r"EEG|RAW|EXG|POL|CH|CHAN|CHANNEL|ELECTRODE|[UM]?V|(MICRO|MILLI)?VOLTS?")
+_NUMBERING = re.compile(r"(EEG|EXG|CH|CHAN|CHANNEL)?\d+")
+_REFERENCE = re.compile(r"REF\d?|LE|RE|AR|AVG?|AVE|CAR|CMS|LM|G2|[AM][12]|A1A2|M1M2|A12")
+_AUXILIARY = re.compile(
+    r"(^|[^a-z])(aux|acc|gyr|mag|ppg|ecg|ekg|[hvrli]?eog|emg|eda|gsr|resp|temp|spo2|batt|count"
+    r"|time|stamp|sample|index|package|packet|mark|event|d?trig|stim|status|annot|valid|interpol"
+    r"|hardware|analog|digital|other|label|unnamed|delta|theta|alpha|beta|gamma|(t|sti|cq|hsi)\b)"
 )
+# The sensors of EGI's geodesic nets that lie nearest these sites, by the size of the net.
+_NET_SITES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+_NETS = {
+    64: (10, 5, 18, 12, 6, 60, 58, 24, 20, 65, 50, 52, 30, 28, 34, 42, 44, 35, 39),
+    128: (22, 9, 33, 24, 11, 124, 122, 45, 36, 129, 104, 108, 58, 52, 62, 92, 96, 70, 83),
+    256: (37, 18, 47, 36, 21, 224, 2, 69, 59, 257, 183, 202, 96, 87, 101, 153, 170, 116, 150),
+}
 # Front to back: the prefix of a row's inner sites, and of those at its ends.
 _ROWS = (("AF", "AF"), ("F", "F"), ("FC", "FT"), ("C", "T"), ("CP", "TP"), ("P", "P"), ("PO", "PO"))
 _STEP = 22.5  # degrees of arc in 10% of the head, with Fpz, T7 and Oz on the equator
@@ -63,8 +75,38 @@ def site_of(label: str) -> str | None:
 
     None for anything else, such as a bipolar pair (`Fpz-Cz`) or a derived column (`Alpha_TP9`).
     """
-    words = re.findall(r"[A-Z0-9]+", label.replace("\N{MICRO SIGN}", "u").upper())
-    words = [word for word in words if word not in _DRESSING]
-    if words and all(word in _REFERENCES for word in words[1:]):
+    words = _words(label)
+    if words and all(_REFERENCE.fullmatch(word) for word in words[1:]):
         return _by_upper_case().get(words[0].removeprefix("EEG"))
     return None
+
+
+def _words(label: str) -> list[str]:
+    words = re.findall(r"[A-Z0-9]+", label.upper())
+    words = [word for word in words if not _DRESSING.fullmatch(word)]
+    return words[1:] if words and _NUMBERING.fullmatch(words[0]) else words
+
+
+def sites_of(labels: Sequence[str]) -> list[str | None]:
+    """The site of each label, read beside the others.
+
+    Together, `Fp1-Cz`, `Fp2-Cz`... are sites against one reference, `E1`...`E128` are a geodesic
+    net, and the `C3` among `A1`...`D32` is only a socket's number.
+    """
+    words = [_words(label) for label in labels]
+    firsts = [parts[0] if parts else "" for parts in words]
+    if {"A3", "B1"} <= set(firsts):
+        return [None] * len(labels)
+    sensors = sum(bool(re.fullmatch(r"E\d+", first)) for first in firsts)
+    if net := _NETS.get(sensors) or _NETS.get(sensors - 1):
+        known = {f"E{n}": site for n, site in zip(net, _NET_SITES.split(), strict=True)}
+        return [(known | {"CZ": "Cz", "VREF": "Cz"}).get(first) for first in firsts]
+    pairs = [parts for parts in words if len(parts) == 2 and all(map(site_of, parts))]
+    if len(pairs) > 2 and len({reference for _, reference in pairs}) == 1:
+        labels = [w[0] if w in pairs else label for w, label in zip(words, labels, strict=True)]
+    return [site_of(label) for label in labels]
+
+
+def is_auxiliary(label: str) -> bool:
+    """Whether a label names something other than EEG, such as a clock, motion or the heart."""
+    return _AUXILIARY.search(label.lower()) is not None
