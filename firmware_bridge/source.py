@@ -47,6 +47,8 @@ class StreamInfo:
     """The converter's lowest and highest value in microvolts, where known."""
     notes: tuple[str, ...] = ()
     """Why the source was read this way, a sentence each."""
+    identity: str = ""
+    """What tells this device from another of the same name, such as LSL's source id."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,21 @@ class Chunk:
     lost: NDArray[np.int64] | None = None
     """(n_samples,) how many samples a counter or a header shows missing before each row."""
     markers: tuple[tuple[int, str], ...] = ()
-    """(row, label) of each event that the source placed in this chunk."""
+    """(row, label) of each event. A negative row lies that many samples before this chunk."""
+
+    def rows(self, start: int, stop: int) -> "Chunk":
+        """Rows `start` to `stop`. A marker outside the chunk goes with the rows nearest to it."""
+        first, last = start <= 0, stop >= len(self.data)
+        return Chunk(
+            self.data[start:stop],
+            None if self.stamps is None else self.stamps[start:stop],
+            None if self.lost is None else self.lost[start:stop],
+            tuple(
+                (row - start, label)
+                for row, label in self.markers
+                if (first or row >= start) and (last or row < stop)
+            ),
+        )
 
 
 class Source(ABC):
