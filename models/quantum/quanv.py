@@ -6,10 +6,12 @@ belong to the embedded patch alone, and A and B to the wire's gates alone.
 """
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from models.quantum import kernels
 from models.quantum.patches import Patches
 
 
@@ -56,10 +58,45 @@ class Quanv1D(nn.Module):
         return z, x
 
     def forward(self, x: Tensor) -> Tensor:
+        if x.ndim != 3 or x.shape[1] != self.patches.channels or self.patches.count(x.shape[2]) < 1:
+            raise ValueError(f"An input of shape {tuple(x.shape)} does not fit {self.patches}.")
+        if x.is_cpu and x.dtype == self.theta.dtype == torch.float32:
+            return _Fused.apply(x, self.theta, self.lam, self)
         a, b = self.coefficients()
         z_moments, x_moments = moments(self.patches, x, min(self.out_channels, self.patches.wires))
         wire = torch.arange(self.out_channels, device=x.device) % self.patches.wires
         return a[:, None] * z_moments[:, wire] + b[:, None] * x_moments[:, wire]
+
+
+class _Fused(torch.autograd.Function):
+    """The same layer through `kernels`, for float32 on the CPU."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, theta: Tensor, lam: Tensor, layer: Quanv1D) -> Tensor:
+        patches = layer.patches
+        out = x.new_empty(len(x), layer.out_channels, patches.count(x.shape[2]))
+        ctx.save_for_backward(x, theta, lam)
+        ctx.arguments = (
+            _array(x),
+            *(_array(angles).reshape(-1, patches.kernel) for angles in (theta, layer.phi, lam)),
+            (patches.kernel, patches.stride, patches.padding, patches.dilation, patches.wires),
+            float(patches.temperature),
+        )
+        ctx.moments = kernels.forward(*ctx.arguments, out.numpy())
+        return out
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, d_out: Tensor) -> tuple[Tensor | None, Tensor, Tensor, None]:
+        x, theta, _ = ctx.saved_tensors
+        d_x = x.new_zeros(x.shape if ctx.needs_input_grad[0] else (0, 0, 0))
+        d_angles = kernels.backward(*ctx.arguments, ctx.moments, _array(d_out), d_x.numpy())
+        d_theta, d_lam = map(torch.from_numpy, d_angles.reshape(2, *theta.shape))
+        return d_x if ctx.needs_input_grad[0] else None, d_theta, d_lam, None
+
+
+def _array(tensor: Tensor) -> kernels.Floats:
+    return tensor.detach().contiguous().numpy()
 
 
 def moments(patches: Patches, x: Tensor, wires: int) -> tuple[Tensor, Tensor]:

@@ -1,0 +1,240 @@
+"""Quanv1D's closed form and its gradients as fused CPU loops, sixteen patches at a time.
+
+One tile's amplitudes stay in the first-level cache, where tensor operations would write every
+patch to memory once for each wire. `geometry` is (kernel, stride, padding, dilation, wires).
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from models.quantum.lanes import LANES, exp2, fill, larger, load, store
+
+Floats = NDArray[np.float32]
+Indexes = NDArray[np.int64]
+Geometry = tuple[int, int, int, int, int]
+_compiled = njit(cache=True, nogil=True, error_model="numpy")
+
+
+@_compiled
+def _turn(u: float, v: float, angle: float) -> tuple[float, float]:
+    cos, sin = math.cos(angle), math.sin(angle)
+    return cos * u - sin * v, cos * v + sin * u
+
+
+@_compiled
+def _axis(theta: Floats, phi: Floats, lam: Floats) -> tuple[float, float, float]:
+    """One wire's Z axis turned back through its gates: B, the Y term and A."""
+    x, y, z = 0.0, 0.0, 1.0
+    for gate in range(len(theta) - 1, -1, -1):
+        x, y = _turn(x, y, -float(phi[gate]))
+        z, x = _turn(z, x, -math.pi * theta[gate])
+        x, y = _turn(x, y, -float(lam[gate]))
+    return x, y, z
+
+
+@_compiled
+def _aligned(rows: int) -> Floats:
+    """Rows of zeroed lanes, each on one cache line."""
+    spare = np.zeros((rows + 1) * LANES, np.float32)
+    start = -np.int64(spare.ctypes.data) // 4 % LANES
+    return spare[start : start + rows * LANES]
+
+
+@_compiled
+def _layout(channels: int, patches: int, geometry: Geometry) -> tuple[Floats, Indexes]:
+    """A buffer (channels, stride, steps) in which each tap runs on from patch to patch, and where
+    each amplitude of the first patch lies in it. The padding is its zeros."""
+    kernel, stride, _, dilation, _ = geometry
+    steps = patches + LANES + kernel * dilation // stride
+    places = np.empty(channels * kernel, np.int64)
+    for j in range(len(places)):
+        step, phase = divmod(j % kernel * dilation, stride)
+        places[j] = (j // kernel * stride + phase) * steps + step
+    return np.zeros((channels, stride, steps), np.float32), places
+
+
+@_compiled
+def _copy(window: Floats, phases: Floats, padding: int, into_phases: bool) -> None:
+    channels, stride, steps = phases.shape
+    for phase in range(stride):
+        first = (padding - phase + stride - 1) // stride
+        start = first * stride + phase - padding
+        count = min(steps - first, (window.shape[1] - start + stride - 1) // stride)
+        for channel in range(channels):
+            # Unsigned indexes spare Numba's wrap-around, which would stop it vectorising.
+            for i in range(count):
+                step, sample = np.uint64(first + i), np.uint64(start + i * stride)
+                if into_phases:
+                    phases[channel, phase, step] = window[channel, sample]
+                else:
+                    window[channel, sample] = phases[channel, phase, step]
+
+
+@_compiled
+def _embed(phases: Floats, places: Indexes, at: int, temperature: float, state: Floats) -> Floats:
+    """Fill `state` with one tile's amplitudes, the largest being 1. Gives their sum of squares."""
+    size = len(places)
+    top = other = load(phases, places[size - 1] + at)
+    for j in range(0, size - 1, 2):
+        top = larger(top, load(phases, places[j] + at))
+        other = larger(other, load(phases, places[j + 1] + at))
+    top = larger(top, other)
+    scale, total = fill(0.5 / temperature / math.log(2)), fill(0)
+    for j in range(size):
+        amplitude = exp2((load(phases, places[j] + at) - top) * scale)
+        store(state, j * LANES, amplitude)
+        total += amplitude * amplitude
+    return total
+
+
+@_compiled
+def forward(
+    x: Floats,
+    theta: Floats,
+    phi: Floats,
+    lam: Floats,
+    geometry: Geometry,
+    temperature: float,
+    out: Floats,
+) -> Floats:
+    """Fill `out` (batch, outputs, patches); the angles are (outputs or more, kernel).
+
+    Gives the moments for `backward`: (batch, tiles, wires in use, Z and X, lanes).
+    """
+    batch, outputs, patches = out.shape
+    wires, tiles = geometry[4], -(-patches // LANES)
+    used = min(wires, outputs)
+    phases, places = _layout(x.shape[1], patches, geometry)
+    state, row = _aligned(2 << wires), _aligned(1)  # zeros past the end, for the odd pair
+    axes = [_axis(theta[o], phi[o], lam[o]) for o in range(outputs)]
+    moments = np.empty((batch, tiles, used, 2, LANES), np.float32)
+    for b in range(batch):
+        _copy(x[b], phases, geometry[2], True)
+        for tile in range(tiles):
+            at = tile * LANES
+            norm = fill(2) / _embed(phases, places, at, temperature, state)
+            for wire in range(used):
+                bit = 1 << (wires - 1 - wire)
+                ones = ones_too = cross = cross_too = fill(0)
+                j = bit
+                while j < len(places):  # the amplitudes with this bit set, two at a time
+                    k = (j + 1) | bit
+                    one, one_too = load(state, j * LANES), load(state, k * LANES)
+                    ones += one * one
+                    ones_too += one_too * one_too
+                    cross += one * load(state, (j - bit) * LANES)
+                    cross_too += one_too * load(state, (k - bit) * LANES)
+                    j = (k + 1) | bit
+                z_moment, x_moment = fill(1) - (ones + ones_too) * norm, (cross + cross_too) * norm
+                kept = ((b * tiles + tile) * used + wire) * 2 * LANES
+                store(moments, kept, z_moment)
+                store(moments, kept + LANES, x_moment)
+                for o in range(wire, outputs, wires):
+                    value = fill(axes[o][2]) * z_moment + fill(axes[o][0]) * x_moment
+                    if at + LANES <= patches:
+                        store(out, (b * outputs + o) * patches + at, value)
+                    else:
+                        store(row, 0, value)
+                        for lane in range(patches - at):
+                            out[b, o, at + lane] = row[lane]
+    return moments
+
+
+@_compiled
+def _pull_back(
+    state: Floats, weights: Floats, wires: int, size: int, level: Floats, pulled: Floats
+) -> None:
+    """Fill `pulled` with a * ((level + sum of weighted Z and X) a), for the amplitudes a."""
+    used = len(weights) // (2 * LANES)
+    store(pulled, 0, level)
+    for wire in range(used):  # the diagonal, doubling with each wire
+        bit, weight = 1 << (wires - 1 - wire), load(weights, 2 * wire * LANES)
+        for j in range(0, size, 2 * bit):
+            diagonal = load(pulled, j * LANES)
+            store(pulled, j * LANES, diagonal + weight)
+            store(pulled, (j + bit) * LANES, diagonal - weight)
+    shared = (1 << (wires - used)) - 1
+    for j in range(size - 1, -1, -1):
+        amplitude = load(state, j * LANES)
+        total = amplitude * load(pulled, (j & ~shared) * LANES)
+        for wire in range(used):
+            partner = j ^ (1 << (wires - 1 - wire))
+            total += load(weights, (2 * wire + 1) * LANES) * load(state, partner * LANES)
+        store(pulled, j * LANES, amplitude * total)
+
+
+@_compiled
+def backward(
+    x: Floats,
+    theta: Floats,
+    phi: Floats,
+    lam: Floats,
+    geometry: Geometry,
+    temperature: float,
+    moments: Floats,
+    d_out: Floats,
+    d_x: Floats,
+) -> Floats:
+    """Fill the zeroed `d_x`, unless it is empty. Gives the gradients of theta and lam, stacked."""
+    batch, outputs, patches = d_out.shape
+    kernel, _, padding, _, wires = geometry
+    _, tiles, used, _, _ = moments.shape
+    phases, places = _layout(x.shape[1], patches, geometry)
+    d_phases = np.zeros_like(phases)
+    state, pulled = _aligned(1 << wires), _aligned(1 << wires)
+    weights, d_axes, row = _aligned(2 * used), _aligned(2 * outputs), _aligned(1)
+    axes = [_axis(theta[o], phi[o], lam[o]) for o in range(outputs)]
+    for b in range(batch):
+        if len(d_x):
+            _copy(x[b], phases, padding, True)
+            d_phases[:] = 0
+        for tile in range(tiles):
+            at, level = tile * LANES, fill(0)
+            for wire in range(used):
+                kept = ((b * tiles + tile) * used + wire) * 2 * LANES
+                z_moment, x_moment = load(moments, kept), load(moments, kept + LANES)
+                d_z_moment = d_x_moment = fill(0)
+                for o in range(wire, outputs, wires):
+                    if at + LANES <= patches:
+                        d = load(d_out, (b * outputs + o) * patches + at)
+                    else:
+                        for lane in range(LANES):
+                            row[lane] = d_out[b, o, at + lane] if at + lane < patches else 0
+                        d = load(row, 0)
+                    d_z_moment += d * fill(axes[o][2])
+                    d_x_moment += d * fill(axes[o][0])
+                    a_place, b_place = 2 * o * LANES, (2 * o + 1) * LANES
+                    store(d_axes, a_place, load(d_axes, a_place) + d * z_moment)
+                    store(d_axes, b_place, load(d_axes, b_place) + d * x_moment)
+                store(weights, 2 * wire * LANES, d_z_moment)
+                store(weights, (2 * wire + 1) * LANES, d_x_moment)
+                level = level - d_z_moment * z_moment - d_x_moment * x_moment
+            if len(d_x):
+                norm = fill(1 / temperature) / _embed(phases, places, at, temperature, state)
+                _pull_back(state, weights, wires, len(places), level, pulled)
+                for tap in range(kernel):  # tap by tap, so that no load waits on the last store
+                    for j in range(tap, len(places), kernel):
+                        place = places[j] + at
+                        change = norm * load(pulled, j * LANES)
+                        store(d_phases, place, load(d_phases, place) + change)
+        if len(d_x):
+            _copy(d_x[b], d_phases, padding, False)
+    d_angles = np.zeros((2, len(theta), kernel), np.float32)
+    for o in range(outputs):
+        d_a = d_b = 0.0
+        for lane in range(LANES):
+            d_a += d_axes[2 * o * LANES + lane]
+            d_b += d_axes[(2 * o + 1) * LANES + lane]
+        # Carry the axis and its gradient through the gates: an angle's is their cross product.
+        (px, py, pz), (qx, qy, qz) = axes[o], (d_b, 0.0, d_a)
+        for gate in range(kernel):
+            d_angles[1, o, gate] = qx * py - qy * px
+            (px, py), (qx, qy) = _turn(px, py, lam[o, gate]), _turn(qx, qy, lam[o, gate])
+            d_angles[0, o, gate] = math.pi * (qz * px - qx * pz)
+            angle = math.pi * theta[o, gate]
+            (pz, px), (qz, qx) = _turn(pz, px, angle), _turn(qz, qx, angle)
+            (px, py), (qx, qy) = _turn(px, py, phi[o, gate]), _turn(qx, qy, phi[o, gate])
+    return d_angles
