@@ -35,7 +35,7 @@ class _Commands(TyperGroup):
     """Lists the subcommands by purpose, and ends them in our words rather than Typer's."""
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        width = max(map(len, self.commands))
+        width = max(map(len, self.commands), default=0)
         for panel in _PANELS:
             with formatter.section(panel):
                 formatter.write_dl(

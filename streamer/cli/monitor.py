@@ -1,0 +1,92 @@
+"""`eegscreen monitor`: rolling estimates, on the dashboard or as JSON Lines."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from firmware_bridge.text import printable
+from streamer.cli import options as shared
+
+if TYPE_CHECKING:
+    from streamer.monitoring.monitor import Plan
+    from streamer.qpu.live import LiveQpu
+
+
+def command(
+    source: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[SOURCE]...",
+            help="lsl, lsl:NAME, brainflow:BOARD, serial:PORT, sim, sim:HEADSET or a recording. "
+            "Without one, the only EEG stream on LSL.",
+        ),
+    ] = None,
+    json: shared.JsonOption = False,
+    duration: shared.DurationOption = None,
+    speed: shared.SpeedOption = None,
+    record: Annotated[
+        str | None,
+        typer.Option(metavar="PATH", help="Keep the raw signal as BDF+: a new file, or a folder/."),
+    ] = None,
+    publish: Annotated[bool, typer.Option(help="Send the estimates as an LSL stream.")] = False,
+    log: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also append the JSON Lines to a file.")
+    ] = None,
+    model: shared.ModelOption = None,
+    headset: shared.HeadsetOption = None,
+    channels: shared.ChannelsOption = None,
+    rate: shared.RateOption = None,
+    unit: shared.UnitOption = None,
+    mains: shared.MainsOption = None,
+    connection: shared.ConnectionOption = None,
+) -> None:
+    """Follow one or more sources with a rolling estimate."""
+    from streamer.monitoring.monitor import Plan
+
+    shared.check_positive(duration, "--duration", "seconds")
+    options = shared.source_options(headset, channels, rate, unit, mains, connection)
+    specs = tuple(source or ["lsl"])
+    plan = Plan(specs, options, model, duration, shared.speed_factor(speed), record, publish, log)
+    run(plan, json)
+
+
+def run(plan: "Plan", json: bool, qpu: "LiveQpu | None" = None) -> None:
+    """Monitor until the sources end or the user stops, then report what failed."""
+    from streamer import jsonlines, wording
+    from streamer.events import Summary
+    from streamer.monitoring import headless
+    from streamer.monitoring.monitor import Monitor
+
+    if jsonlines.wanted(json):
+        monitor = Monitor(plan, jsonlines.write, qpu)
+        monitor.start()
+        if json:
+            headless.take_typed_markers(monitor.feeds)
+        headless.wait_for(monitor.done, monitor.stop)
+        if monitor.write_error:
+            raise monitor.write_error
+    else:
+        from streamer.dashboard.app import MonitorApp
+        from streamer.dashboard.terminal import show
+
+        monitor = Monitor(plan, None, qpu)
+        show(MonitorApp(monitor), monitor)
+        summaries = [feed.state.result for feed in monitor.feeds if feed.state.opened]
+        lines = [wording.summary_line(each) for each in summaries if isinstance(each, Summary)]
+        lines += [f"Recorded: {path}" for each in monitor.recordings for path in each.paths]
+        if lines:
+            print(*map(printable, lines), wording.NOT_A_DIAGNOSIS, sep="\n")
+    _raise_failures(monitor.errors)
+
+
+def _raise_failures(errors: list[Exception]) -> None:
+    """Name every failure; the one with the highest status decides how the command exits."""
+    from streamer.failures import explain
+
+    errors = sorted(errors, key=lambda error: getattr(error, "exit_status", 1))
+    for error in errors[:-1]:
+        print("eegscreen:", printable(explain(error), keep="\n"), file=sys.stderr)
+    if errors:
+        raise errors[-1]

@@ -1,0 +1,129 @@
+"""One source on its own thread. Whatever goes wrong with it stays with it."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import Protocol
+
+from msgspec.structs import replace
+
+from firmware_bridge.errors import EegscreenError
+from streamer.events import Event, Marker, Opened, Raw, Status, Summary
+from streamer.failures import explain
+from streamer.monitoring.state import SourceState
+
+
+class Output(Protocol):
+    """Somewhere a source's events go. If it raises, it is reported and dropped."""
+
+    title: str
+
+    def take(self, event: Event) -> None: ...
+    def close(self) -> None: ...
+
+
+class Feed:
+    """Hands a source's events to its state, its outputs and `listener`, in order.
+
+    `suffix` tells apart sources that would otherwise have one name.
+    """
+
+    def __init__(
+        self,
+        spec: str,
+        listener: Callable[[Event], None],
+        outputs: Sequence[Output] = (),
+        suffix: str = "",
+    ) -> None:
+        self.spec = spec
+        self.state = SourceState(spec + suffix)
+        self.outputs = list(outputs)
+        self.broken: list[str] = []
+        """The titles of the outputs that failed."""
+        self.errors: list[Exception] = []
+        self._listener = listener
+        self._suffix = suffix
+        self._markers: deque[Marker] = deque()
+        self._lock = threading.RLock()
+        self._summary: Summary | None = None
+        self._ended = False
+
+    def follow(self, events: Callable[[], Iterable[Event]]) -> None:
+        """Pass on all the source's events but its summary, which `finish` then gives."""
+        try:
+            for event in events():
+                if isinstance(event, Summary):
+                    self._summary = event
+                else:
+                    self.emit(event)
+        except Exception as error:
+            self.errors.append(error)
+            self.emit(Status(self.spec, self.state.t, "failed", explain(error)))
+
+    def finish(self) -> None:
+        """Close the outputs and end with a summary, whatever became of the source."""
+        with self._lock:
+            if not self._ended:
+                self.emit(self._summary or self._no_summary())
+
+    def emit(self, event: Event) -> None:
+        """Deliver one event, after any markers that wait."""
+        with self._lock:
+            self._deliver_markers()
+            self._deliver(event)
+
+    def mark(self, label: str, t: float) -> None:
+        """Drop a marker, without waiting for a slow disk or reader."""
+        self._markers.append(Marker(self.spec, t, label))
+        threading.Thread(target=self._deliver_markers, daemon=True).start()
+
+    def _deliver_markers(self) -> None:
+        with self._lock:
+            while self._markers:
+                self._deliver(self._markers.popleft())
+
+    def _deliver(self, event: Event) -> None:
+        if self._ended:
+            return
+        name = event.source + self._suffix if isinstance(event, Opened) else self.state.name
+        if event.source != name:
+            event = replace(event, source=name)
+        if isinstance(event, Raw) and self.state.opened:
+            self.state.t = event.block.t + len(event.block.data) / self.state.opened.info.rate
+        faults = [fault for output in list(self.outputs) if (fault := self._offer(output, event))]
+        last = isinstance(event, Summary)
+        for each in [*faults, event] if last else [event, *faults]:
+            self.state.take(each)
+            self._listener(each)
+        self._ended = last
+
+    def _offer(self, output: Output, event: Event) -> Status | None:
+        try:
+            output.take(event)
+            if isinstance(event, Summary):
+                output.close()
+        except Exception as error:
+            self.outputs.remove(output)
+            self.broken.append(output.title)
+            with suppress(Exception):  # most likely the same fault again
+                output.close()
+            reason = f"{output.title} stopped, and monitoring goes on: {explain(error)}"
+            self.errors.append(EegscreenError(f"{output.title} stopped early: {explain(error)}"))
+            return Status(event.source, self.state.t, "warning", reason)
+        return None
+
+    def _no_summary(self) -> Summary:
+        state = self.state
+        return Summary(
+            state.name,
+            seconds=round(state.t, 3),
+            clean_seconds=state.result.clean_seconds if state.result else 0.0,
+            risk=None,
+            low=None,
+            high=None,
+            verdict="none",
+            reason=state.trouble or "stopped before the source delivered anything",
+            model=state.opened.manifest.name if state.opened else None,
+            simulated=state.simulated,
+        )

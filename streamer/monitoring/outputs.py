@@ -1,0 +1,126 @@
+"""Where a monitored source goes besides the screen: a recording, an LSL stream, a log."""
+
+import os
+import re
+import threading
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from firmware_bridge.errors import InputError
+from streamer import jsonlines
+from streamer.events import Estimate, Event, Marker, Opened, Raw, Record
+from streamer.newfiles import private, refuse_unwritable
+
+if TYPE_CHECKING:
+    from streamer.publish import Publisher
+    from streamer.recorder import Recorder
+
+
+def recording_paths(target: str, specs: Sequence[str]) -> list[Path]:
+    """A new file for each source, from the value of --record: a file's name, or a folder."""
+    path = Path(target)
+    tags = [f"{number}-{_slug(spec)}" for number, spec in enumerate(specs, 1)]
+    if path.is_dir() or target.endswith(("/", os.sep)):
+        path.mkdir(parents=True, exist_ok=True)
+        paths = [path / f"{time.strftime('%Y%m%d-%H%M%S')}-{tag}.bdf" for tag in tags]
+    elif len(specs) == 1:
+        paths = [path]
+    else:
+        paths = [path.with_name(f"{path.stem}-{tag}{path.suffix or '.bdf'}") for tag in tags]
+    for each in paths:
+        refuse_unwritable(each)
+    return paths
+
+
+def _slug(spec: str) -> str:
+    return "-".join(re.findall(r"[A-Za-z0-9]+", Path(spec).stem))[:40] or "source"
+
+
+class Recording:
+    """The raw signal and markers as BDF+. A source that comes back different gets a new part."""
+
+    title = "Recording"
+
+    def __init__(self, path: Path) -> None:
+        self.paths: list[Path] = []
+        """The files begun so far."""
+        self._path = path
+        self._recorder: Recorder | None = None
+
+    def take(self, event: Event) -> None:
+        """Write what belongs in the file."""
+        if isinstance(event, Opened):
+            from streamer.recorder import Recorder
+
+            self.close()
+            part = f"-part{len(self.paths) + 1}" if self.paths else ""
+            path = self._path.with_stem(self._path.stem + part)
+            self._recorder = Recorder(path, event.info)
+            self.paths.append(path)
+        elif self._recorder and isinstance(event, Raw):
+            self._recorder.write(event.block)
+        elif self._recorder and isinstance(event, Marker):
+            self._recorder.mark(event.t, event.label)
+
+    def close(self) -> None:
+        """Finish the file."""
+        recorder, self._recorder = self._recorder, None
+        if recorder:
+            recorder.close()
+
+
+class Publishing:
+    """The estimates as an LSL stream."""
+
+    title = "Publishing"
+
+    def __init__(self) -> None:
+        self._publisher: Publisher | None = None
+
+    def take(self, event: Event) -> None:
+        """Send an estimate on."""
+        if isinstance(event, Opened):
+            from streamer.publish import Publisher
+
+            self.close()
+            self._publisher = Publisher(event)
+        elif self._publisher and isinstance(event, Estimate):
+            self._publisher.push(event)
+
+    def close(self) -> None:
+        """Withdraw the stream."""
+        publisher, self._publisher = self._publisher, None
+        if publisher:
+            publisher.close()
+
+
+class Log:
+    """JSON Lines appended to a file that all sources share."""
+
+    title = "Logging"
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._lock = threading.Lock()
+        try:
+            self._append("")
+        except OSError as error:
+            raise InputError(f"Cannot write the log {path}: {error.strerror}.") from error
+
+    def take(self, event: Event) -> None:
+        """Append an event, if it is a record."""
+        if isinstance(event, Record):
+            self.write(event)
+
+    def write(self, record: object) -> None:
+        """Append a record."""
+        self._append(jsonlines.encode(record) + "\n")
+
+    def close(self) -> None:
+        """Nothing is held open, so that the file can be rotated at any time."""
+
+    def _append(self, text: str) -> None:
+        with self._lock, open(self._path, "a", opener=private) as file:
+            file.write(text)

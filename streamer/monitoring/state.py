@@ -1,0 +1,120 @@
+"""What is known of one source, folded from its events in bounded memory.
+
+The source's thread writes and a display reads, without a lock: every change is one assignment or
+one append, so a display that hangs never holds the signal up.
+"""
+
+from collections import deque
+from typing import Literal, NamedTuple
+
+from streamer.events import Contact, Estimate, Event, Marker, Opened, Status, Summary, View
+from streamer.wording import numbers
+
+Phase = Literal["connecting", "streaming", "stalled", "ended", "failed"]
+
+RECENT_SECONDS = 300.0
+_POINTS = 1024
+_NOTES = 500
+
+
+class Point(NamedTuple):
+    """One estimate on the timeline; `numbers` is (risk, low, high), or None if declined."""
+
+    t: float
+    numbers: tuple[float, float, float] | None
+
+
+class Course:
+    """The estimates over time: the latest in full, and all of them ever more thinly."""
+
+    def __init__(self) -> None:
+        self._recent: deque[Point] = deque(maxlen=_POINTS)
+        self._thinned: list[Point] = []
+        self._stride = 1
+        self.count = 0
+
+    def add(self, point: Point) -> None:
+        """Append an estimate."""
+        self._recent.append(point)
+        if self.count % self._stride == 0:
+            self._thinned.append(point)
+            if len(self._thinned) > _POINTS:
+                self._thinned, self._stride = self._thinned[::2], 2 * self._stride
+        self.count += 1
+
+    def recent(self) -> list[Point]:
+        """The last `RECENT_SECONDS`."""
+        points = list(self._recent)
+        return [point for point in points if point.t >= points[-1].t - RECENT_SECONDS]
+
+    def whole(self) -> list[Point]:
+        """Evenly spread over everything since the start."""
+        return list(self._thinned)
+
+
+class SourceState:
+    """The latest of everything, with the course of the estimate and the last notes."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.phase: Phase = "connecting"
+        self.trouble: str | None = None
+        """Why the source has stalled or failed."""
+        self.opened: Opened | None = None
+        self.view: View | None = None
+        self.result: Estimate | Summary | None = None
+        self.t = 0.0
+        self.course = Course()
+        self.notes: deque[Status | Marker] = deque(maxlen=_NOTES)
+        self.markers: deque[Marker] = deque(maxlen=_NOTES)
+        self._interrupted = False
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the signal is made up; known from the name even before the source opens."""
+        if self.opened is None:
+            return self.name.partition(":")[0] == "sim"
+        return self.opened.info.simulated
+
+    @property
+    def stale(self) -> bool:
+        """Whether the number on show is from before the signal stopped."""
+        return self._interrupted and isinstance(self.result, Estimate)
+
+    @property
+    def quality(self) -> dict[str, Contact]:
+        """Each site's contact: now, or over the whole once the source has ended."""
+        if self.result is not None and (self.phase == "ended" or self.view is None):
+            return self.result.quality
+        return self.view.quality if self.view else {}
+
+    def take(self, event: Event) -> None:
+        """Fold one event in."""
+        match event:
+            case Opened():
+                self.name, self.opened = event.source, event
+                self.view = self.result = self.trouble = None
+                self.phase = "streaming"
+            case View():
+                self.view = event
+                self.t = max(self.t, event.t)
+            case Estimate():
+                self.result, self._interrupted = event, False
+                self.t = max(self.t, event.t)
+                self.course.add(Point(event.t, numbers(event)))
+            case Marker():
+                self.markers.append(event)
+                self.notes.append(event)
+            case Status():
+                self._take_status(event)
+            case Summary():
+                self.result = event
+                if self.phase != "failed":
+                    self.phase, self.trouble = "ended", None
+
+    def _take_status(self, status: Status) -> None:
+        self.notes.append(status)
+        if status.state in ("stalled", "failed"):
+            self.phase, self.trouble, self._interrupted = status.state, status.reason, True
+        elif status.state in ("streaming", "reconnected", "changed"):
+            self.phase, self.trouble = "streaming", None
