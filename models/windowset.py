@@ -1,7 +1,7 @@
 """A cohort cut into windows, kept recording by recording so that people never mix."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -25,19 +25,32 @@ class Cut:
 
     path: Path
     person: str
-    """Unique across cohorts. People who must share a fold, such as copies, share this."""
+    """Unique across cohorts."""
     label: int
     cohort: str
     condition: str
     """`closed` or `open` eyes, or empty where unknown."""
     windows: NDArray[np.float32]
-    """(n_windows, sites, samples) in microvolts; usually mapped from disk."""
+    """(n_windows, sites, samples) in microvolts; usually mapped from disk, and read-only."""
     times: NDArray[np.float64]
     """(n_windows,) the second at which each window ends."""
     muscle: NDArray[np.float32]
     """(n_windows,) each window's muscle index."""
     muscle_dropped: int = 0
     """Windows that the gate left out for muscle."""
+    group: str = ""
+    """Shared by people who must share a fold; empty for a person who stands alone."""
+
+    @property
+    def fold_group(self) -> str:
+        """What is never split between training and testing."""
+        return self.group or self.person
+
+    def part(self, rows: slice) -> "Cut":
+        """Some of the windows, without copying them."""
+        return replace(
+            self, windows=self.windows[rows], times=self.times[rows], muscle=self.muscle[rows]
+        )
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,8 @@ class WindowSet:
 
     signal: Signal
     cuts: tuple[Cut, ...]
+    declined: tuple[Cut, ...] = ()
+    """The recordings in which the gate left no window."""
 
     @property
     def people(self) -> dict[str, int]:
@@ -54,17 +69,27 @@ class WindowSet:
 
     def of(self, people: Collection[str]) -> "WindowSet":
         """The recordings of these people alone."""
-        return WindowSet(self.signal, tuple(cut for cut in self.cuts if cut.person in people))
+        return self.where(lambda cut: cut.person in people)
+
+    def where(self, wanted: Callable[[Cut], bool]) -> "WindowSet":
+        """The recordings that meet a condition."""
+        cuts, declined = (tuple(filter(wanted, cuts)) for cuts in (self.cuts, self.declined))
+        return WindowSet(self.signal, cuts, declined)
+
+    def scored(self) -> "WindowSet":
+        """What people are scored on: their eyes-closed recordings, where they have any."""
+        closed = {cut.person for cut in self.cuts + self.declined if cut.condition == "closed"}
+        return self.where(lambda cut: cut.condition == "closed" or cut.person not in closed)
 
     def sample(
         self, rng: np.random.Generator, count: int
     ) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
         """Draw windows and labels: classes alike, and within a class its people alike."""
-        sizes = np.array([len(cut.windows) for cut in self.cuts], dtype=float)
+        sizes = np.array([len(cut.times) for cut in self.cuts], dtype=float)
         labels = np.array([cut.label for cut in self.cuts], dtype=np.int64)
-        _, person = np.unique([cut.person for cut in self.cuts], return_inverse=True)
+        _, person = np.unique([f"{c.label} {c.person}" for c in self.cuts], return_inverse=True)
         weights = sizes / np.maximum(np.bincount(person, sizes), 1)[person]
         weights /= np.maximum(np.bincount(labels, weights), 1e-12)[labels]
         chosen = rng.choice(len(self.cuts), count, p=weights / weights.sum())
-        windows = [self.cuts[i].windows[rng.integers(int(sizes[i]))] for i in chosen]
+        windows = [self.cuts[i].windows[rng.integers(int(sizes[i]))].copy() for i in chosen]
         return np.stack(windows), labels[chosen]

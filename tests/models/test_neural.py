@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from torch import nn
+from torch.optim import Adam
 
 from firmware_bridge.errors import EegscreenError, InputError
 from models import loop
@@ -43,7 +44,11 @@ def fitted(run, **recipe):
 
 
 def test_it_learns_through_an_offset_and_comes_back_from_disk(tmp_path):
-    data, trained, loaded = loud_and_quiet(), model(steps=200), model()
+    data, trained, loaded = (
+        loud_and_quiet(),
+        model(steps=60, optimiser=lambda weights: Adam(weights, 0.1)),
+        model(),
+    )
     trained.fit(data, Run())
     trained.save(tmp_path)
     loaded.load(tmp_path)

@@ -1,0 +1,83 @@
+"""Signal that is held in memory, as a source; and a source read into memory."""
+
+import math
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.io import loadmat
+from scipy.io.matlab import MatReadError
+from scipy.signal import butter, sosfiltfilt
+
+from firmware_bridge.describe import describe
+from firmware_bridge.errors import InputError
+from firmware_bridge.source import Chunk, Source, SourceOptions, StreamInfo
+from streamer.events import Block
+from streamer.recordings.base import Chunks, Recording
+from streamer.timeline import Timeline
+
+_ROWS = 4096
+
+
+def array_source(
+    path: Path, labels: list[str], rate: float, data: NDArray[Any], options: SourceOptions
+) -> Source:
+    """A source of (n_samples, n_labels) microvolts that came from `path`."""
+    info, columns = describe(str(path), labels, rate, "uV", options, format=path.suffix[1:])
+    rows = range(0, len(data), _ROWS)
+    return Recording(info, (Chunk(data[at : at + _ROWS, columns].astype(float)) for at in rows))
+
+
+def read_matlab(path: Path) -> dict[str, Any]:
+    """The variables of a MATLAB file, with structs as dictionaries."""
+    try:
+        return loadmat(path, simplify_cells=True)
+    except (
+        MatReadError,
+        NotImplementedError,
+        OSError,
+        ValueError,
+        TypeError,
+        IndexError,
+        zlib.error,
+    ) as error:
+        raise InputError(
+            f"{path} is no whole MATLAB v5 file ({error}). Copy the original again."
+        ) from error
+
+
+def blocks(source: Source, seconds: float = math.inf) -> Iterator[Block]:
+    """A source's first seconds as evenly spaced microvolts."""
+    timeline = Timeline(source.info)
+    while timeline.seconds < seconds and (chunk := source.read(1.0)) is not None:
+        yield from (found for found in timeline.push(chunk) if isinstance(found, Block))
+    yield from (found for found in timeline.flush() if isinstance(found, Block))
+    if timeline.problem is not None:
+        raise InputError(f"{source.info.name}: {timeline.problem}")
+
+
+def refiltered(source: Source, band: tuple[float, float]) -> Source:
+    """The same recording as if the amplifier had been set to this pass band."""
+    info: StreamInfo = replace(source.info, unit="uV", rails=None)
+    sections = butter(4, band, "bandpass", fs=info.rate, output="sos")
+    stretches: list[list[Block]] = []
+    for block in blocks(source):
+        if block.restart or not stretches:
+            stretches.append([])
+        stretches[-1].append(block)
+
+    def chunks() -> Chunks:
+        sent = 0
+        for stretch in stretches:
+            data = np.concatenate([block.data for block in stretch])
+            lost = np.zeros(len(data), np.int64)
+            lost[:1] = max(0, round(stretch[0].t * info.rate) - sent)
+            sent += len(data) + int(lost.sum())
+            padding = min(len(data) - 1, round(info.rate))
+            yield Chunk(sosfiltfilt(sections, data, axis=0, padlen=padding), lost=lost)
+
+    return Recording(info, chunks())

@@ -1,0 +1,97 @@
+"""A BIDS folder, and the eyes-open and eyes-closed stretches of OpenNeuro's ds003478."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.source import SourceOptions
+from models.cohorts.cohort import Listing, Recording, files_in, left_out, listed, marked_spans
+from models.cohorts.labels import labeller
+from models.cohorts.table import condition_of, named_rows, require
+
+DS003478_CREDIT = "ds003478: Cavanagh, OpenNeuro, CC0; the label is a questionnaire's score"
+_LABEL_COLUMNS = ("label", "diagnosis", "dx", "group", "bdi")
+_DS003478_COLUMNS = {"original_id", "bdi", "stai", "scid"}
+_DS003478_MARK_SECONDS = 2.0
+
+
+def read_bids(folder: Path, label: str | None) -> Listing | None:
+    """List `sub-*/[ses-*/]eeg/*_eeg.*`, labelled from participants.tsv."""
+    files = [
+        path
+        for path in files_in(folder, ".edf", ".bdf", ".vhdr", ".set", ".fif")
+        if path.stem.endswith("_eeg") and path.relative_to(folder).parts[0].startswith("sub-")
+    ]
+    if not files:
+        return None
+    if not (table := folder / "participants.tsv").is_file():
+        raise InputError(
+            f"{folder} is a BIDS folder without participants.tsv. Add one, with the columns "
+            "participant_id and label."
+        )
+    rows = named_rows(table)
+    columns = list(rows[0]) if rows else []
+    label = label or next((name for name in _LABEL_COLUMNS if name in columns), "label")
+    column, class_of, notes = labeller(label)
+    require(table, columns, "participant_id", column)
+    labels = {"sub-" + r["participant_id"].removeprefix("sub-"): class_of(r[column]) for r in rows}
+    is_ds003478 = set(columns) >= _DS003478_COLUMNS
+
+    resting = [path for path in files if "rest" in _task(path).lower() or condition_of(_task(path))]
+    tasks = sorted({_task(path) for path in set(files) - set(resting)}) if resting else []
+    recordings, unlabelled = [], {}
+    for path in resting or files:
+        person = path.relative_to(folder).parts[0]
+        if (name := labels.get(person)) is None:
+            unlabelled[person] = None
+            continue
+        whole = Recording(
+            path,
+            person,
+            name,
+            condition=condition_of(path.stem.removeprefix(person)),
+            date=_date(path),
+            options=SourceOptions(mains=_mains(folder, path)),
+        )
+        recordings += _by_eyes(whole) if is_ds003478 else [whole]
+    notes += left_out(list(unlabelled), "for having no label")
+    notes += (f"Only rest is used, not the tasks {listed(tasks)}.",) if tasks else ()
+    return Listing(recordings, DS003478_CREDIT if is_ds003478 else "", notes)
+
+
+def _task(path: Path) -> str:
+    return match[1] if (match := re.search(r"_task-([^_]+)", path.name)) else ""
+
+
+def _mains(folder: Path, path: Path) -> int | None:
+    for sidecar in (path.with_suffix(".json"), folder / f"task-{_task(path)}_eeg.json"):
+        try:
+            mains = json.loads(sidecar.read_bytes())["PowerLineFrequency"]
+        except (OSError, ValueError, LookupError, TypeError):
+            continue  # the chain finds the mains by itself
+        if mains in (50, 60):
+            return int(mains)
+    return None
+
+
+def _date(path: Path) -> str:
+    rows = (row for scans in path.parents[1].glob("*_scans.tsv") for row in named_rows(scans))
+    ours = (row for row in rows if row.get("filename", "").endswith(path.name))
+    return next((row.get("acq_time", "") for row in ours), "")
+
+
+def _by_eyes(whole: Recording) -> list[Recording]:
+    """Split by the events, whose values up to 16 are odd with eyes closed and even with open."""
+    events = whole.path.with_name(whole.path.stem.removesuffix("_eeg") + "_events.tsv")
+    marks = []
+    for row in named_rows(events) if events.is_file() else ():
+        try:
+            second, value = float(row["onset"]), float(row["value"])
+        except (KeyError, ValueError):
+            continue  # key presses and other events without a number
+        if 1 <= value <= 16:
+            marks.append((second, "closed" if value % 2 else "open"))
+    spans = marked_spans(marks, _DS003478_MARK_SECONDS)
+    return [replace(whole, condition=name, spans=part) for name, part in spans.items()] or [whole]

@@ -1,0 +1,114 @@
+"""A cohort as a list of labelled recordings, before any signal is read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from firmware_bridge.source import Source, SourceOptions
+from models.cache import code_key, file_state, key
+from streamer.recordings import open_recording
+
+HEALTHY, DEPRESSED = "healthy", "depressed"
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One file, or the parts of it that share a label and a condition."""
+
+    path: Path
+    person: str
+    label: str
+    condition: str = ""
+    """`closed` or `open` eyes, or empty where unknown."""
+    cohort: str = ""
+    group: str = ""
+    """Shared by people who must share a fold."""
+    date: str = ""
+    """In ISO form, where the cohort states it."""
+    spans: tuple[Span, ...] = ()
+    """The stretches that count, in seconds; empty for the whole file."""
+    trials: bool = False
+    """Each span is a trial, which gives the one window that is centred on it."""
+    options: SourceOptions = field(default_factory=SourceOptions)
+    opener: Callable[[Path, SourceOptions], Source] = open_recording
+
+    def open(self) -> Source:
+        """The whole file as a source."""
+        return self.opener(self.path, self.options)
+
+    @property
+    def signal_key(self) -> str:
+        """Changes when the file does, or the way it is read."""
+        code = code_key(self.opener.__module__, "streamer.recordings")
+        return key(file_state(self.path), self.options, self.opener.__name__, code)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """What one layout's reader found."""
+
+    recordings: list[Recording]
+    credit: str = ""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Copy:
+    """Two recordings that hold the same signal, and what was done about it."""
+
+    original: Path
+    copy: Path
+    share: float
+    """How much of the shorter one is also in the other."""
+    action: str
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The usable recordings of one or several cohorts, free of copies."""
+
+    recordings: tuple[Recording, ...]
+    classes: tuple[str, ...]
+    """With two, the second is the one whose risk is reported."""
+    credits: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What was assumed or left out, a sentence each."""
+    copies: tuple[Copy, ...] = ()
+
+
+def listed(names: list[str], most: int = 4) -> str:
+    """The first few names, for a message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def left_out(names: list[str], why: str) -> tuple[str, ...]:
+    """A note on what was not used, if anything."""
+    return (f"Left out {why}: {listed(names)}.",) if names else ()
+
+
+def files_in(folder: Path, *suffixes: str) -> list[Path]:
+    """The files with these endings, in any case, up to four levels down. Hidden ones are passed."""
+    found = (path for depth in range(4) for path in folder.glob("*/" * depth + "*"))
+    return sorted(
+        path
+        for path in found
+        if path.suffix.lower() in suffixes
+        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+        and not path.is_dir()
+    )
+
+
+def marked_spans(marks: list[tuple[float, str]], every: float) -> dict[str, tuple[Span, ...]]:
+    """Each condition's stretches, from (second, condition) marks that repeat `every` so often."""
+    runs: list[tuple[str, float, float]] = []
+    for second, condition in sorted(marks):
+        if runs and runs[-1][0] == condition and second - runs[-1][2] <= 2 * every:
+            runs[-1] = (condition, runs[-1][1], second)
+        else:
+            runs.append((condition, second, second))
+    return {
+        condition: tuple((start, end) for name, start, end in runs if name == condition)
+        for condition in sorted({run[0] for run in runs})
+    }

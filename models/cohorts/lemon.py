@@ -1,0 +1,55 @@
+"""MPI-LEMON: BrainVision files in which eyes-open and eyes-closed minutes take turns."""
+
+import re
+from pathlib import Path
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.source import SourceOptions
+from models.cohorts.cohort import Listing, Recording, Span, files_in, left_out, marked_spans
+from models.cohorts.labels import labeller
+from models.cohorts.table import named_rows, require
+
+CREDIT = "MPI-LEMON: Babayan et al. 2019; the label is a questionnaire's score"
+_MARK = re.compile(rb"^Mk\d+=[^,]*,S\s*(200|210),(\d+)", re.MULTILINE)
+_MARK_SECONDS = 2.0
+
+
+def read_lemon(folder: Path, label: str | None) -> Listing | None:
+    """List `sub-*/RSEEG/sub-*.vhdr`, labelled by the META table in the folder or beside it."""
+    headers = [path for path in files_in(folder, ".vhdr") if path.parent.name == "RSEEG"]
+    if not headers:
+        return None
+    tables = [path for path in files_in(folder, ".csv") if path.name.upper().startswith("META")]
+    if not (tables := tables or sorted(folder.resolve().parent.glob("META*.csv"))):
+        raise InputError(f"{folder} is laid out as LEMON, but has no META*.csv. Copy that into it.")
+    column, class_of, notes = labeller(label or "Hamilton_Scale")
+    rows = named_rows(tables[0])
+    require(tables[0], list(rows[0]) if rows else [], "id", column)
+    labels = {row["id"]: class_of(row[column]) for row in rows}
+    recordings, unlabelled, unmarked = [], [], []
+    for path in headers:
+        person = path.parents[1].name
+        if (name := labels.get(person)) is None:
+            unlabelled.append(person)
+        elif not (spans := _spans(path)):
+            unmarked.append(person)
+        else:
+            recordings += [
+                Recording(path, person, name, eyes, spans=part, options=SourceOptions(mains=50))
+                for eyes, part in spans.items()
+            ]
+    notes += left_out(unlabelled, "for having no label")
+    return Listing(recordings, CREDIT, notes + left_out(unmarked, "for having no eye markers"))
+
+
+def _spans(header: Path) -> dict[str, tuple[Span, ...]]:
+    """Read the marker file that lies beside a header, whichever one the header names."""
+    markers = header.with_suffix(".vmrk")
+    interval = re.search(rb"^SamplingInterval=(\d+\.?\d*)", header.read_bytes(), re.MULTILINE)
+    if interval is None or not markers.is_file():
+        return {}
+    marks = [
+        ((int(place) - 1) * float(interval[1]) / 1e6, "closed" if code == b"210" else "open")
+        for code, place in _MARK.findall(markers.read_bytes())
+    ]
+    return marked_spans(marks, _MARK_SECONDS)

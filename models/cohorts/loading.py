@@ -1,0 +1,165 @@
+"""From the paths a user gives to one cohort: read, named, checked and free of copies."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.headsets import HEADSETS, headset_named
+from firmware_bridge.sites import site_of
+from firmware_bridge.source import SourceOptions
+from models.cohorts.bci import read_bci
+from models.cohorts.bids import read_bids
+from models.cohorts.cohort import Cohort, Listing, Recording, listed
+from models.cohorts.copies import settle_copies
+from models.cohorts.labels import ordered
+from models.cohorts.lemon import read_lemon
+from models.cohorts.modma import read_modma
+from models.cohorts.named import read_eegmat, read_husm
+from models.cohorts.survey import Survey, survey
+from models.cohorts.table import read_csv
+from models.progress import Progress, silent
+
+_LAYOUTS = (read_bids, read_lemon, read_modma, read_bci, read_husm, read_eegmat)
+_COMMON = 0.8
+"""The share of the recordings that must have a site for a model to read it by default."""
+
+
+def load_cohort(
+    *paths: Path,
+    options: SourceOptions | None = None,
+    label: str | None = None,
+    positive: str | None = None,
+    progress: Progress = silent,
+) -> Cohort:
+    """Read folders and CSV files as one cohort.
+
+    `label` is `COLUMN` or `COLUMN:CUTOFF` of a table, and `positive` the class whose risk is
+    wanted. The headset or channels of `options` name the sites of files that do not.
+    """
+    recordings, credits, notes = [], [], []
+    names = _names(paths)
+    for path, name in names.items():
+        listing = _list(path, label)
+        recordings += [_within(name, recording) for recording in listing.recordings]
+        credits.append(listing.credit or f"{name}: source, licence and labels as its owner states")
+        notes += [f"{name}: {note}" if len(names) > 1 else note for note in listing.notes]
+    _check_labels(recordings)
+    classes, guessed = ordered({recording.label for recording in recordings}, positive)
+
+    usable, fingerprints, faults = [], [], {}
+    for done, recording in enumerate(recordings, 1):
+        try:
+            recording, found = _opened(recording, options or SourceOptions())
+        except InputError as error:
+            faults[str(error)] = None
+        else:
+            usable.append(recording)
+            fingerprints.append(found.fingerprint)
+        progress("Reading recordings", done, len(recordings))
+    if not usable:
+        raise InputError(f"None of the cohort's recordings can be used. {next(iter(faults))}")
+    usable, copies = settle_copies(usable, fingerprints)
+    if not usable:
+        raise InputError("Every recording is also there under another label. Check the labels.")
+    notes += [*guessed, *(f"Left out: {fault}" for fault in faults)]
+    return Cohort(
+        tuple(usable), classes, tuple(dict.fromkeys(credits)), tuple(notes), tuple(copies)
+    )
+
+
+def _names(paths: Sequence[Path]) -> dict[Path, str]:
+    """A name of its own for each cohort."""
+    names: dict[Path, str] = {}
+    for path in {path.resolve(): path for path in paths}.values():
+        name = path.resolve().name if path.is_dir() else path.stem
+        names[path] = f"{name}-{len(names) + 1}" if name in names.values() else name
+    return names
+
+
+def _list(path: Path, label: str | None) -> Listing:
+    if not path.exists():
+        raise InputError(f"There is no {path}. Give a cohort's folder, or a CSV that lists one.")
+    try:
+        if path.is_dir():
+            listing = next(filter(None, (layout(path, label) for layout in _LAYOUTS)), None)
+        else:
+            listing = read_csv(path, label)
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
+    if listing is None:
+        raise InputError(
+            f"{path} is no cohort in a known layout: BIDS, files named like 'MDD S1 EC.edf', "
+            "eegmat, MODMA, LEMON or BCI IV 2a. For any other, give a CSV with the columns path, "
+            "person and label."
+        )
+    if not listing.recordings:
+        raise InputError(" ".join([f"{path} lists no recording with a label.", *listing.notes]))
+    return listing
+
+
+def _within(name: str, recording: Recording) -> Recording:
+    cohort = recording.cohort or name
+    group = f"{name}/{recording.group}" if recording.group else ""
+    return replace(recording, cohort=cohort, person=f"{cohort}/{recording.person}", group=group)
+
+
+def _check_labels(recordings: list[Recording]) -> None:
+    people: dict[str, str] = {}
+    cohorts: dict[str, set[str]] = {}
+    for recording in recordings:
+        cohorts.setdefault(recording.cohort, set()).add(recording.label)
+        first = people.setdefault(recording.person, recording.label)
+        if first != recording.label and not recording.trials:
+            raise InputError(
+                f"{recording.person} is labelled both {first} and {recording.label}. Give each "
+                "person one label, and different people different names."
+            )
+    if len(set().union(*cohorts.values())) > max(2, *map(len, cohorts.values())):
+        found = "; ".join(f"{name} has {listed(sorted(own))}" for name, own in cohorts.items())
+        raise InputError(f"The cohorts' labels do not match: {found}. Use the same words in all.")
+
+
+def _opened(recording: Recording, given: SourceOptions) -> tuple[Recording, Survey]:
+    """Apply what the user says where the cohort is silent, and survey the file."""
+    own = recording.options
+    own = replace(
+        own,
+        rate=own.rate or given.rate,
+        unit=own.unit or given.unit,
+        mains=own.mains or given.mains,
+    )
+    recording = replace(recording, options=own)
+    if (given.headset or given.channels) and not (own.headset or own.channels):
+        with suppress(InputError):
+            if (found := survey(recording)).sites:
+                return recording, found
+        named = replace(own, headset=given.headset, channels=given.channels)
+        recording = replace(recording, options=named)
+    return recording, survey(recording)
+
+
+def model_sites(cohort: Cohort, options: SourceOptions) -> tuple[str, ...]:
+    """The sites of `--channels` or `--headset`; else the 19 of the cap, or all the cohort has."""
+    if options.channels is not None:
+        words = [word for word in options.channels if word not in ("-", "")]
+        sites = tuple(filter(None, map(site_of, words)))
+        if not words or len(set(sites)) < len(words):
+            raise InputError(
+                f"--channels must name electrode sites such as Fp1, T7 or TP9, each once, but "
+                f"got {','.join(options.channels)!r}."
+            )
+        return sites
+    if options.headset is not None:
+        return headset_named(options.headset).sites
+    counts = Counter(site for recording in cohort.recordings for site in survey(recording).sites)
+    common = tuple(site for site, n in counts.items() if n >= _COMMON * len(cohort.recordings))
+    if not common:
+        raise InputError(
+            "The recordings name no electrode sites, or none in common. Give --headset or "
+            "--channels."
+        )
+    cap = HEADSETS["cap"].sites
+    return cap if set(cap) <= set(common) else common

@@ -1,0 +1,79 @@
+"""MODMA: the 128-sensor resting set in MATLAB files, and the 3-electrode set in text."""
+
+import re
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.source import Source, SourceOptions
+from models.cohorts.arrays import array_source, read_matlab
+from models.cohorts.cohort import Listing, Recording, files_in, left_out
+from models.cohorts.labels import labeller
+from models.cohorts.table import Row, require
+
+CREDIT = "MODMA: Lanzhou University, under a signed agreement; do not pass on a model trained on it"
+RATE = 250.0
+_SENSORS = [*(f"E{n}" for n in range(1, 129)), "Cz"]
+_MASTOIDS = [_SENSORS.index("E57"), _SENSORS.index("E100")]
+
+
+def read_modma(folder: Path, label: str | None) -> Listing | None:
+    """List the files whose first eight digits are a person in `subjects_information_*.xlsx`."""
+    sheets = [p for p in files_in(folder, ".xlsx") if p.name.startswith("subjects_information")]
+    named = [path for path in files_in(folder, ".mat", ".txt") if re.match(r"\d{8}", path.name)]
+    if not sheets or not named:
+        return None
+    nets = [path for path in named if path.suffix.lower() == ".mat"]
+    column, class_of, notes = labeller(label or "type")
+    labels = {}
+    for sheet in sheets:
+        rows = _sheet_rows(sheet)
+        require(sheet, list(rows[0]) if rows else [], "subject id", column)
+        labels |= {r["subject id"].removesuffix(".0").zfill(8): class_of(r[column]) for r in rows}
+    opener = open_net if nets else open_three
+    recordings = [
+        Recording(path, path.name[:8], name, condition="closed", opener=opener)
+        for path in nets or named
+        if (name := labels.get(path.name[:8]))
+    ]
+    unlabelled = [path.name for path in nets or named if not labels.get(path.name[:8])]
+    notes += left_out(unlabelled, "for having no label")
+    if not nets:
+        notes += ("The 3-electrode files state no unit; their integers are taken for microvolts.",)
+    elif len(nets) < len(named):
+        notes += ("Only the 128-sensor set is used; give the 3-electrode set's own folder for it.",)
+    return Listing(recordings, CREDIT, notes)
+
+
+def _sheet_rows(path: Path) -> list[Row]:
+    from openpyxl import load_workbook  # slow to import, and only this cohort needs it
+
+    try:
+        cells = load_workbook(path, data_only=True).worksheets[0].values
+    except (zipfile.BadZipFile, KeyError) as error:
+        raise InputError(f"{path} is no whole Excel file. Copy the original again.") from error
+    rows = [["" if cell is None else str(cell).strip() for cell in row] for row in cells]
+    return [dict(zip(map(str.lower, rows[0]), row, strict=False)) for row in rows[1:]]
+
+
+def open_net(path: Path, options: SourceOptions) -> Source:
+    """Open a 128-sensor file, moved to linked mastoids so that its reference, Cz, is not flat."""
+    arrays = (value for value in read_matlab(path).values() if isinstance(value, np.ndarray))
+    fitting = [a for a in arrays if a.ndim == 2 and len(a) == len(_SENSORS) and a.shape[1] >= RATE]
+    if not fitting:
+        raise InputError(f"{path} has no variable of 129 rows by many samples, as MODMA's have.")
+    data = max(fitting, key=np.size).T.astype(float)
+    return array_source(path, _SENSORS, RATE, data - data[:, _MASTOIDS].mean(1)[:, None], options)
+
+
+def open_three(path: Path, options: SourceOptions) -> Source:
+    """Open a 3-electrode file, whose negative values were written as unsigned 32-bit integers."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # an empty file is refused below
+            values = np.loadtxt(path, np.int64, ndmin=2, usecols=range(3), encoding="utf-8-sig")
+    except (ValueError, OSError) as error:
+        raise InputError(f"{path} must hold three integers a row: {error}") from error
+    return array_source(path, ["Fp1", "Fpz", "Fp2"], RATE, values.astype(np.int32), options)

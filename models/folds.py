@@ -1,0 +1,52 @@
+"""Splits that keep each person, and each group of people, on one side."""
+
+from collections import Counter
+
+import numpy as np
+
+from firmware_bridge.errors import InputError
+from models.windowset import WindowSet
+
+
+def groups_by_class(data: WindowSet) -> list[int]:
+    """How many independent people each class has."""
+    counts = Counter(label for _, label in {(cut.fold_group, cut.label) for cut in data.cuts})
+    return [counts[label] for label in range(len(data.signal.classes))]
+
+
+def require_people(data: WindowSet, least: int, purpose: str) -> None:
+    """Refuse a set in which some class has too few people."""
+    counts = groups_by_class(data)
+    if len(counts) < 2 or min(counts) < least:
+        found = ", ".join(
+            f"{n} {name}" for name, n in zip(data.signal.classes, counts, strict=True)
+        )
+        gate = (
+            f" The gate left no window in {len(data.declined)} of the recordings; "
+            "`eegscreen score` on one says why."
+        )
+        raise InputError(
+            f"To {purpose} takes at least {least} people in each of two or more classes, but those "
+            f"with clean signal are {found}.{gate if data.declined else ''} Add recordings, or "
+            "name a further cohort."
+        )
+
+
+def person_folds(data: WindowSet, count: int, seed: int) -> list[set[str]]:
+    """The test people of up to `count` folds, each with its share of every class and cohort.
+
+    A class's people are dealt out in turn, so with two or more no fold has them all.
+    """
+    people: dict[str, set[str]] = {}
+    strata: dict[str, tuple[int, str]] = {}
+    for cut in data.cuts:
+        people.setdefault(cut.fold_group, set()).add(cut.person)
+        stratum = (cut.label, cut.cohort)
+        strata[cut.fold_group] = min(stratum, strata.get(cut.fold_group, stratum))
+    groups = sorted(people)
+    shuffled = [groups[n] for n in np.random.default_rng(seed).permutation(len(groups))]
+    dealt = sorted(shuffled, key=strata.__getitem__)
+    return [
+        set().union(*(people[group] for group in dealt[fold::count]))
+        for fold in range(min(count, len(dealt)))
+    ]

@@ -1,0 +1,10 @@
+"""How long work says where it stands."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, int, int], None]
+"""Takes the stage's name, the parts done and the parts in all."""
+
+
+def silent(stage: str, done: int, total: int) -> None:
+    """Tell nobody."""
