@@ -25,8 +25,8 @@ MEANINGS: dict[Verdict, str] = {
     "none": "The signal was not good enough for a number. That says nothing about your health.",
 }
 CAUTIONS = (
-    "A low number does not rule depression out. If you feel unwell, take that seriously.",
-    "A doctor or another clinician can assess depression properly, and it can be treated.",
+    "A low number does not rule depression out. How you feel matters more.",
+    "A doctor or another clinician can assess depression, and it is treatable.",
     "Do not start, stop or change any medicine because of this result.",
     "In a crisis, call your local emergency number, or 988 in the US and Canada, or 116 123 in "
     "the UK and Ireland. Other countries: findahelpline.com",

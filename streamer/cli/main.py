@@ -37,14 +37,14 @@ class _Commands(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands), default=0)
         for panel in _PANELS:
-            with formatter.section(panel):
-                formatter.write_dl(
-                    [
-                        (name.ljust(width), command.get_short_help_str(200))
-                        for name, command in self.commands.items()
-                        if getattr(command, "rich_help_panel", None) == panel
-                    ]
-                )
+            rows = [
+                (name.ljust(width), command.get_short_help_str(200))
+                for name, command in self.commands.items()
+                if getattr(command, "rich_help_panel", None) == panel
+            ]
+            if rows:
+                with formatter.section(panel):
+                    formatter.write_dl(rows)
 
     def invoke(self, ctx: Any) -> Any:
         try:

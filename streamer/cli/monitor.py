@@ -63,7 +63,7 @@ def run(plan: "Plan", json: bool, qpu: "LiveQpu | None" = None) -> None:
         monitor = Monitor(plan, jsonlines.write, qpu)
         monitor.start()
         if json:
-            headless.take_typed_markers(monitor.feeds)
+            headless.take_typed_markers(monitor.runners)
         headless.wait_for(monitor.done, monitor.stop)
         if monitor.write_error:
             raise monitor.write_error
@@ -73,7 +73,7 @@ def run(plan: "Plan", json: bool, qpu: "LiveQpu | None" = None) -> None:
 
         monitor = Monitor(plan, None, qpu)
         show(MonitorApp(monitor), monitor)
-        summaries = [feed.state.result for feed in monitor.feeds if feed.state.opened]
+        summaries = [runner.state.result for runner in monitor.runners if runner.state.opened]
         lines = [wording.summary_line(each) for each in summaries if isinstance(each, Summary)]
         lines += [f"Recorded: {path}" for each in monitor.recordings for path in each.paths]
         if lines:

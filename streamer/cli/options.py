@@ -1,6 +1,7 @@
 """The options that every command reading a source shares."""
 
 import math
+import unicodedata
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,9 +9,12 @@ import typer
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS, headset_named
+from firmware_bridge.text import printable
 
 if TYPE_CHECKING:
     from firmware_bridge.source import SourceOptions, Unit
+
+_LONGEST_PROFILE = 64
 
 
 def _about_source(flag: str, metavar: str, text: str) -> typer.models.OptionInfo:
@@ -70,6 +74,21 @@ def source_options(
         mains=mains,
         connection=key_values(connection, "--option"),
     )
+
+
+def profile_name(text: str | None) -> str | None:
+    """A profile's name in the one form in which it is stored, however it was typed."""
+    if text is None:
+        return None
+    name = unicodedata.normalize("NFC", printable(text).strip())
+    if not 0 < len(name) <= _LONGEST_PROFILE:
+        raise InputError(f"--profile needs a name of 1 to {_LONGEST_PROFILE} characters.")
+    return name
+
+
+ProfileOption = Annotated[
+    str | None, typer.Option(metavar="NAME", callback=profile_name, help="Only this profile's.")
+]
 
 
 def check_positive(value: float | None, flag: str, what: str) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from firmware_bridge.errors import EegscreenError
-from streamer.monitoring.feed import Feed
+from streamer.monitoring.runner import Runner
 
 GRACE_SECONDS = 15.0
 _STOP_SIGNALS = [
@@ -45,7 +45,7 @@ def wait_for(done: threading.Event, stop: threading.Event) -> None:
                 )
 
 
-def take_typed_markers(feeds: Sequence[Feed]) -> None:
+def take_typed_markers(runners: Sequence[Runner]) -> None:
     """From now on, each line typed at the terminal is a marker on every source."""
     if not (sys.stdin and sys.stdin.isatty()):
         return
@@ -56,7 +56,7 @@ def take_typed_markers(feeds: Sequence[Feed]) -> None:
         with suppress(OSError):
             # Unbuffered, since a thread still inside sys.stdin would upset Python's exit.
             while line := os.read(sys.stdin.fileno(), 4096):
-                for feed in feeds:
-                    feed.mark(line.decode(errors="replace").strip() or "marker", feed.state.t)
+                for runner in runners:
+                    runner.mark(line.decode(errors="replace").strip() or "marker", runner.now)
 
     threading.Thread(target=read, name="markers", daemon=True).start()

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 from firmware_bridge.source import SourceOptions
 from streamer.events import Event, Record
-from streamer.monitoring.feed import Feed, Output
 from streamer.monitoring.outputs import Log, Publishing, Recording, recording_paths
+from streamer.monitoring.runner import Output, Runner
 
 if TYPE_CHECKING:
     from streamer.qpu.live import LiveQpu
@@ -48,7 +48,7 @@ class Plan:
 
 
 class Monitor:
-    """A `Feed` for each source. With `write`, records go there; without, views are made."""
+    """A `Runner` for each source. With `write`, records go there; without, views are made."""
 
     def __init__(
         self,
@@ -70,7 +70,7 @@ class Monitor:
         paths = recording_paths(plan.record, plan.specs) if plan.record is not None else []
         self.recordings = [Recording(path) for path in paths]
         self._log = Log(plan.log) if plan.log else None
-        self.feeds: list[Feed] = []
+        self.runners: list[Runner] = []
         seen: Counter[str] = Counter()
         for index, spec in enumerate(plan.specs):
             outputs: list[Output] = [*self.recordings[index : index + 1]]
@@ -78,12 +78,12 @@ class Monitor:
             outputs += [self._log] if self._log else []
             seen[spec] += 1
             suffix = f"#{seen[spec]}" if seen[spec] > 1 else ""
-            self.feeds.append(Feed(spec, self._heard, outputs, suffix))
+            self.runners.append(Runner(spec, self._heard, outputs, suffix))
 
     @property
     def errors(self) -> list[Exception]:
         """What failed, sources and outputs alike."""
-        return [error for feed in self.feeds for error in feed.errors]
+        return [error for runner in self.runners for error in runner.errors]
 
     def start(self) -> None:
         """Begin, and return at once."""
@@ -91,8 +91,8 @@ class Monitor:
 
     def _supervise(self) -> None:
         threads = [
-            threading.Thread(target=self._run, args=(feed,), name=feed.state.name, daemon=True)
-            for feed in self.feeds
+            threading.Thread(target=self._run, args=(runner,), name=runner.state.name, daemon=True)
+            for runner in self.runners
         ]
         for thread in threads:
             thread.start()
@@ -102,11 +102,11 @@ class Monitor:
                 self._pass_qpu_records()
         self.done.set()
 
-    def _run(self, feed: Feed) -> None:
+    def _run(self, runner: Runner) -> None:
         plan = self.plan
         events = partial(
             self._watch,
-            feed.spec,
+            runner.spec,
             plan.options,
             model=plan.model,
             duration=plan.duration,
@@ -116,7 +116,7 @@ class Monitor:
             raw=True,
             windows=self.qpu is not None,
         )
-        feed.follow(events)
+        runner.follow(events)
         with self._lock:
             self._running -= 1
             last = self._running == 0
@@ -125,7 +125,7 @@ class Monitor:
                 self.qpu.close(wait=0.0 if self.stop.is_set() else _QPU_WAIT_SECONDS)
                 self._pass_qpu_records()
         finally:
-            feed.finish()
+            runner.finish()
 
     def _heard(self, event: Event) -> None:
         if self.qpu:

@@ -5,6 +5,7 @@ import re
 import threading
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -85,7 +86,7 @@ class Publishing:
             from streamer.publish import Publisher
 
             self.close()
-            self._publisher = Publisher(event)
+            self._publisher = Publisher(replace(event.info, name=event.source))
         elif self._publisher and isinstance(event, Estimate):
             self._publisher.push(event)
 

@@ -23,7 +23,7 @@ class Output(Protocol):
     def close(self) -> None: ...
 
 
-class Feed:
+class Runner:
     """Hands a source's events to its state, its outputs and `listener`, in order.
 
     `suffix` tells apart sources that would otherwise have one name.
@@ -49,23 +49,32 @@ class Feed:
         self._summary: Summary | None = None
         self._ended = False
 
+    @property
+    def now(self) -> float:
+        """The time of the latest sample, in the source's seconds."""
+        return round(self.state.t, 3)
+
     def follow(self, events: Callable[[], Iterable[Event]]) -> None:
-        """Pass on all the source's events but its summary, which `finish` then gives."""
+        """Pass on all the source's events but its last summary, which `finish` then gives."""
         try:
             for event in events():
+                if earlier := self._summary:  # the source came back different
+                    self._summary = None
+                    self.emit(earlier)
                 if isinstance(event, Summary):
                     self._summary = event
                 else:
                     self.emit(event)
         except Exception as error:
             self.errors.append(error)
-            self.emit(Status(self.spec, self.state.t, "failed", explain(error)))
+            if self.state.phase != "failed":
+                self.emit(Status(self.spec, self.now, "failed", explain(error)))
 
     def finish(self) -> None:
         """Close the outputs and end with a summary, whatever became of the source."""
         with self._lock:
-            if not self._ended:
-                self.emit(self._summary or self._no_summary())
+            self._deliver_markers()
+            self._deliver(self._summary or self._no_summary(), last=True)
 
     def emit(self, event: Event) -> None:
         """Deliver one event, after any markers that wait."""
@@ -83,7 +92,7 @@ class Feed:
             while self._markers:
                 self._deliver(self._markers.popleft())
 
-    def _deliver(self, event: Event) -> None:
+    def _deliver(self, event: Event, last: bool = False) -> None:
         if self._ended:
             return
         name = event.source + self._suffix if isinstance(event, Opened) else self.state.name
@@ -91,17 +100,17 @@ class Feed:
             event = replace(event, source=name)
         if isinstance(event, Raw) and self.state.opened:
             self.state.t = event.block.t + len(event.block.data) / self.state.opened.info.rate
-        faults = [fault for output in list(self.outputs) if (fault := self._offer(output, event))]
-        last = isinstance(event, Summary)
+        offered = [self._offer(output, event, last) for output in list(self.outputs)]
+        faults = [fault for fault in offered if fault]
         for each in [*faults, event] if last else [event, *faults]:
             self.state.take(each)
             self._listener(each)
         self._ended = last
 
-    def _offer(self, output: Output, event: Event) -> Status | None:
+    def _offer(self, output: Output, event: Event, last: bool) -> Status | None:
         try:
             output.take(event)
-            if isinstance(event, Summary):
+            if last:
                 output.close()
         except Exception as error:
             self.outputs.remove(output)
@@ -110,14 +119,14 @@ class Feed:
                 output.close()
             reason = f"{output.title} stopped, and monitoring goes on: {explain(error)}"
             self.errors.append(EegscreenError(f"{output.title} stopped early: {explain(error)}"))
-            return Status(event.source, self.state.t, "warning", reason)
+            return Status(event.source, self.now, "warning", reason)
         return None
 
     def _no_summary(self) -> Summary:
         state = self.state
         return Summary(
             state.name,
-            seconds=round(state.t, 3),
+            seconds=self.now,
             clean_seconds=state.result.clean_seconds if state.result else 0.0,
             risk=None,
             low=None,

@@ -1,0 +1,44 @@
+"""`eegscreen report`: one screening as a page to take to a clinician."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.text import printable
+from streamer.cli import options as shared
+
+
+def command(
+    number: Annotated[
+        int | None,
+        typer.Argument(metavar="[NUMBER]", help="As `history` lists it. Without one, the latest."),
+    ] = None,
+    profile: shared.ProfileOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A new file. Default: eegscreen-report-NUMBER.html"),
+    ] = None,
+) -> None:
+    """Write a screening as a page for a clinician."""
+    from streamer import jsonlines
+    from streamer.newfiles import create_text
+    from streamer.screening.history import History
+    from streamer.screening.report import render
+
+    history = History()
+    found = history.screenings(profile) if number is None else history.numbered([number], profile)
+    if not found:
+        raise InputError("There is no screening to report yet. `eegscreen screen` makes one.")
+    screening = found[-1]
+    page, name = render(screening), f"eegscreen-report-{screening.id}.html"
+    path = (out / name if out.is_dir() else out) if out else Path(name)
+    with create_text(path) as file:
+        file.write(page)
+    if sys.stdout.isatty():
+        print(printable(f"Screening {screening.id}, profile {screening.profile}, is in {path}"))
+        print("Open it in a web browser to read or print it.")
+    else:
+        jsonlines.write({"type": "report", "id": screening.id, "path": str(path)})

@@ -1,0 +1,123 @@
+"""The panels that hold words: the estimate, the source's facts, the model and the notes."""
+
+import textwrap
+from collections.abc import Iterable
+
+from textual.renderables.digits import DIGITS, DIGITS3X3_BOLD
+
+from streamer import wording
+from streamer.drawing.canvas import ALARM, FAINT, GOOD, MUTED, VERDICT_COLOURS, WARNING, Canvas
+from streamer.drawing.gauge import draw_gauge
+from streamer.events import Estimate, Marker, Status
+from streamer.manifest import Manifest
+from streamer.monitoring.state import Phase, SourceState
+
+PHASES: dict[Phase, tuple[str, str]] = {
+    "connecting": ("◌ connecting", MUTED),
+    "streaming": ("● streaming", GOOD),
+    "stalled": ("! stalled", f"bold {WARNING}"),
+    "ended": ("■ ended", MUTED),
+    "failed": ("! failed", f"bold {ALARM}"),
+}
+
+
+def paragraphs(
+    canvas: Canvas, y: int, texts: Iterable[tuple[str, str]], end: int | None = None
+) -> None:
+    """Wrap (text, style) pairs from row `y` up to row `end`, marking a cut with an ellipsis."""
+    end = canvas.height if end is None else end
+    for text, style in texts:
+        if y >= end or canvas.width < 4:
+            return
+        for line in textwrap.wrap(text, canvas.width, max_lines=end - y, placeholder="…") or [""]:
+            canvas.text(0, y, line, style)
+            y += 1
+
+
+def explanation(state: SourceState) -> str:
+    """Why the estimate is what it is, or why there is none."""
+    if state.trouble:
+        return wording.sentence(state.trouble)
+    if state.result is None:
+        return "Listening for the first window." if state.opened else "Opening the source."
+    if state.result.verdict == "none":
+        return wording.sentence(state.result.reason)
+    return wording.MEANINGS[state.result.verdict]
+
+
+def estimate_panel(state: SourceState, width: int, height: int) -> Canvas:
+    """The verdict in words, the number, the gauge and what they mean."""
+    canvas = Canvas(width, height)
+    result = state.result
+    verdict = result.verdict if result else "none"
+    numbers = wording.numbers(result) if result else None
+    colour = FAINT if state.stale else VERDICT_COLOURS[verdict]
+    x = y = 0
+    if height >= 8:
+        x, y = _big_percent(canvas, numbers[0] if numbers else None, colour), 1
+    x = canvas.text(x, y, wording.HEADLINES[verdict], f"bold {colour}")
+    if state.stale and numbers:
+        canvas.text(x + 1, y, " STALE ", f"bold reverse {WARNING}")
+    if result and numbers:
+        canvas.right(y, f"risk {wording.risk_text(result)}", FAINT if state.stale else "bold")
+    draw_gauge(canvas, 3 * y + 1, numbers, colour)
+    texts = [(explanation(state), WARNING if state.trouble else "")]
+    if isinstance(result, Estimate) and result.dropped and numbers and not state.trouble:
+        texts.insert(1 if y else 0, (f"Left out just now: {result.dropped}", WARNING))
+    paragraphs(canvas, 4 * y + 3, texts)
+    return canvas
+
+
+def _big_percent(canvas: Canvas, share: float | None, colour: str) -> int:
+    """Three rows of large figures; returns the first free column."""
+    x = 0
+    for figure in "--" if share is None else wording.percent(share)[:-1]:
+        first = 3 * DIGITS.index(figure)
+        for y, row in enumerate(DIGITS3X3_BOLD[first : first + 3]):
+            canvas.text(x, y, row, colour)
+        x += 3
+    return canvas.text(x, 2, "%", f"bold {colour}") + 3
+
+
+def facts(state: SourceState) -> str:
+    """The measured rate, the loss and the model, in a line."""
+    if state.opened is None:
+        return ""
+    view, info = state.view, state.opened.info
+    measured = view.measured_rate if view else None
+    parts = [
+        f"{measured:.1f} Hz measured" if measured else f"{info.rate:g} Hz",
+        f"{view.lost_samples if view else 0:,} samples lost",
+        f"model {state.opened.manifest.name}",
+        *([f"mains {view.mains} Hz"] if view and view.mains else []),
+        f"{len(info.channels)} channels",
+    ]
+    return " · ".join(parts)
+
+
+def about_model(manifest: Manifest) -> list[tuple[str, str]]:
+    """What the model is and how far to believe it, as (text, style) paragraphs."""
+    low, high = manifest.chain.band
+    what = f"{manifest.architecture}, {len(manifest.sites)} sites, {low:g}-{high:g} Hz"
+    return [
+        (f"{manifest.name}: {what}", "bold"),
+        (wording.track_record(manifest.card), ""),
+        (wording.assumption(manifest), MUTED),
+    ]
+
+
+def words_panel(texts: Iterable[tuple[str, str]], width: int, height: int) -> Canvas:
+    """Paragraphs from the top."""
+    canvas = Canvas(width, height)
+    paragraphs(canvas, 0, texts)
+    return canvas
+
+
+def note_text(note: Status | Marker) -> tuple[str, str]:
+    """A status or a marker as a (text, style) line."""
+    when = wording.clock(note.t)
+    if isinstance(note, Marker):
+        return f"{when} ▼ {note.label}", ""
+    calm = note.state in ("streaming", "reconnected")
+    text = f"{when} {note.state}" + (f": {note.reason}" if note.reason else "")
+    return text, MUTED if calm else WARNING

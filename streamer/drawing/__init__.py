@@ -1,0 +1,1 @@
+"""Pictures made of characters, for the dashboard and for plain output. Colour only repeats."""

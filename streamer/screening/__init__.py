@@ -1,0 +1,1 @@
+"""The guided screening at home: its steps, its result, the history and the report."""

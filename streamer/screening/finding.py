@@ -1,0 +1,53 @@
+"""What the user may choose as their headset."""
+
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from firmware_bridge.headsets import HEADSETS
+from firmware_bridge.source import SourceOptions
+from streamer.screening.history import Connection
+
+_BLUETOOTH = {
+    "muse_2": "Muse 2",
+    "muse_s": "Muse S",
+    "brainbit": "BrainBit",
+    "crown": "Neurosity Crown",
+}
+
+
+class Choice(NamedTuple):
+    """A line in the list of headsets."""
+
+    title: str
+    connection: Connection
+
+
+def search(base: Connection) -> list[Choice]:
+    """The EEG streams and serial boards that are there now. Takes a second or so."""
+    from streamer.sources import discover
+
+    return [
+        Choice(f"{found.title} ({found.detail})", replace(base, source=found.spec))
+        for found in discover()
+    ]
+
+
+def unseen(base: Connection) -> list[Choice]:
+    """Headsets that only an attempt to connect can find, and the simulator."""
+    direct = [
+        Choice(f"Connect straight to a {title}", replace(base, source=f"brainflow:{board}"))
+        for board, title in _BLUETOOTH.items()
+    ]
+    return [*direct, Choice("Practise on a simulated headset", replace(base, source="sim:muse"))]
+
+
+def as_each_headset(connection: Connection) -> list[Choice]:
+    """One source taken as each known headset, for a stream that does not name its sites."""
+    return [
+        Choice(
+            f"It is: {headset.title}",
+            connection.with_flags(SourceOptions(headset=name)),
+        )
+        for name, headset in HEADSETS.items()
+    ]
