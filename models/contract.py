@@ -36,6 +36,9 @@ class Model(ABC):
     """Something that learns from windows and then gives each a logit for each class."""
 
     members: tuple[str, ...] = ("model",)
+    carry_over: float = 0.5
+    """The share of its separation of the classes that a model keeps at another clinic. Band power
+    keeps about half; a model that measures its own says so here."""
 
     @abstractmethod
     def fit(self, data: WindowSet, run: Run) -> list[NDArray[np.float32]] | None:

@@ -89,6 +89,8 @@ class Block(msgspec.Struct, frozen=True):
     """The block follows a hole too long to bridge; no window may span it."""
     bridged: NDArray[np.bool_] | None = None
     """(n_samples, n_channels), true where a lost value was filled in; None if none was."""
+    problem: str | None = None
+    """Why no number may rest on these samples, such as a wrong unit or rate."""
 
 
 class Raw(msgspec.Struct, frozen=True):

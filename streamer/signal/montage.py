@@ -39,6 +39,11 @@ class Montage:
         self._all_in_order = self.sites == channels
 
     @property
+    def stands_in(self) -> bool:
+        """Whether the sites are interpolated from other ones."""
+        return self._stand_in is not None
+
+    @property
     def spare(self) -> int:
         """How many bad channels can still be filled in; negative if too many sites are absent."""
         return (spare(len(self.wanted)) if self._placed else 0) - len(self.absent)

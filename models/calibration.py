@@ -1,0 +1,170 @@
+"""Turns a model's logits into risks and intervals, using people it did not train on."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.contract import Model
+from models.windowset import Cut, WindowSet
+from streamer.estimate import Evidence, Reading, log_odds, probe, window_risk
+from streamer.manifest import Calibration, ChainSettings, Limits
+from streamer.signal.gate import band_levels
+from streamer.signal.spectra import Spectra
+
+PERTURBATION = 0.1
+"""Of the signal's standard deviation: the largest of the QuanvNeXt paper's three levels."""
+_LEAST_CLINIC_SPREAD = 0.6
+_MUSCLE_MARGIN = 1.5
+_LEVEL_MARGIN, _SHAPE_MARGIN = 0.7, 0.3
+
+
+def calibrate(model: Model, data: WindowSet, logits: Sequence[NDArray[np.float32]]) -> Calibration:
+    """Fit to `logits`, one array for each recording of `data`, as if half the people were ill.
+
+    Members weigh the same: a few dozen people cannot tell better weights. A cohort of one class
+    is left out, lest its lab set the threshold.
+    """
+    weights = np.full(len(model.members), 1 / len(model.members))
+    if len(data.signal.classes) != 2:
+        return Calibration(tuple(weights.tolist()))
+    scores, labels = scores_by_person(data, [log_odds(each) @ weights for each in logits])
+    means = np.array([each.mean() for each in scores])
+    scale, bias, error = _platt(means, labels, np.ones(len(means)))
+    counts = [len(each) for each in scores]
+    window_scale, window_bias, _ = _platt(
+        np.concatenate(scores), np.repeat(labels, counts), np.repeat(np.divide(1, counts), counts)
+    )
+    windows, _ = data.sample(np.random.default_rng(0), 96)
+    return Calibration(
+        weights=tuple(weights.tolist()),
+        scale=scale,
+        bias=bias,
+        window_scale=window_scale,
+        window_bias=window_bias,
+        perturbation=PERTURBATION * float(np.median(windows.std(axis=(1, 2)))),
+        window_spread=float(np.sqrt(np.mean([each.var() for each in scores]))),
+        fit_spread=error,
+        clinic_spread=max(
+            (1 - model.carry_over) * scale * float(means.std()), _LEAST_CLINIC_SPREAD
+        ),
+        muscle_slope=_MUSCLE_MARGIN * scale * _muscle_slope(model, windows, data.signal.chain),
+    )
+
+
+def scores_by_person(
+    data: WindowSet, scores: Sequence[NDArray[np.floating]]
+) -> tuple[list[NDArray[np.float64]], NDArray[np.int64]]:
+    """Each person's window scores and label, from the recordings that people are scored on."""
+    classes = defaultdict(set)
+    for cut in data.cuts:
+        classes[cut.cohort].add(cut.label)
+    mixed = {cohort for cohort, found in classes.items() if len(found) > 1} or set(classes)
+    scored = {id(cut) for cut in data.scored().cuts if cut.cohort in mixed}
+    found = defaultdict(list)
+    for cut, values in zip(data.cuts, scores, strict=True):
+        if id(cut) in scored:
+            found[cut.person, cut.label].append(values)
+    pooled = [np.concatenate(parts, dtype=np.float64) for parts in found.values()]
+    return pooled, np.array([label for _, label in found], dtype=np.int64)
+
+
+def _platt(
+    scores: NDArray[np.float64], labels: NDArray[np.int64], shares: NDArray[np.float64]
+) -> tuple[float, float, float]:
+    """Slope, intercept and the intercept's standard error, with the classes weighed alike.
+
+    `shares` sum to one for each person. Platt's softened targets keep the slope finite when the
+    classes happen to separate, and a slope is never negative.
+    """
+    people = np.maximum(np.bincount(labels, shares, minlength=2), 1e-9)
+    weights = shares * people.sum() / (2 * people[labels])
+    targets = np.where(labels == 1, (people[1] + 1) / (people[1] + 2), 1 / (people[0] + 2))
+    centre, spread = np.average(scores, weights=weights), scores.std() + 1e-9
+    design = np.column_stack([(scores - centre) / spread, np.ones(len(scores))])
+    prior = np.diag([1 / 3**2, 1e-2])
+    fit = np.zeros(2)
+    for _ in range(30):
+        risk = 1 / (1 + np.exp(-design @ fit))
+        curvature = (design.T * weights * risk * (1 - risk)) @ design + prior
+        fit += np.linalg.solve(curvature, design.T @ (weights * (targets - risk)) - prior @ fit)
+    scale = max(fit[0], 0.05) / spread
+    error = np.sqrt(np.linalg.inv(curvature)[1, 1])
+    return float(scale), float(fit[1] - scale * centre), float(error)
+
+
+def _muscle_slope(model: Model, windows: NDArray[np.float32], chain: ChainSettings) -> float:
+    """The rise of the score for each unit of muscle index, at the worst of several onsets."""
+    if chain.band[1] <= 20:
+        return 0.0
+
+    def beta(batch: NDArray[np.float32]) -> NDArray[np.float32]:
+        return np.array([Spectra(window, chain.rate).density(19, 26) for window in batch])
+
+    frequencies = np.fft.rfftfreq(windows.shape[2], 1 / chain.rate)
+    white = np.fft.rfft(np.random.default_rng(0).standard_normal(windows.shape))
+    before, slopes = log_odds(model.logits(windows)).mean(), [0.0]
+    for onset in (14, 20):
+        noise = np.fft.irfft(white * ((frequencies >= onset) & (frequencies <= chain.band[1])))
+        noise = noise * np.sqrt(np.median(beta(windows)) * chain.rate / 2)
+        tense = (windows + noise - noise.mean(axis=1, keepdims=True)).astype(np.float32)
+        index = -np.log(np.mean(beta(windows) / beta(tense)) + 1e-9)
+        slopes.append((log_odds(model.logits(tense)).mean() - before) / max(index, 0.1))
+    return float(max(slopes))
+
+
+def spectrum_limits(data: WindowSet) -> Limits:
+    """The range of the training windows' spectra, with room for a healthy stranger."""
+    chain = data.signal.chain
+    inner = [edge for edge in (4.0, 9.0, 13.0, 19.0, 30.0) if chain.band[0] + 1 < edge]
+    top = min(chain.band[1], 40.0)
+    edges = (chain.band[0], *(edge for edge in inner if edge < top - 1), top)
+    levels = np.array(
+        [
+            band_levels(window, chain.rate, edges)
+            for cut in data.cuts
+            for window in cut.windows[:: max(len(cut.times) // 24, 1)]
+        ],
+        dtype=float,
+    )
+    level = levels.mean(axis=1)
+    low, high = np.percentile(levels - level[:, None], [0.5, 99.5], axis=0)
+    quiet, loud = np.percentile(level, [0.5, 99.5]).tolist()
+    return Limits(
+        edges=edges,
+        level=(quiet - _LEVEL_MARGIN / 2, loud + _LEVEL_MARGIN),
+        shape_low=tuple((low - _SHAPE_MARGIN).tolist()),
+        shape_high=tuple((high + _SHAPE_MARGIN).tolist()),
+    )
+
+
+def judge(
+    model: Model,
+    calibration: Calibration,
+    cut: Cut,
+    chain: ChainSettings,
+    logits: NDArray[np.float32] | None = None,
+) -> tuple[NDArray[np.float64], Reading]:
+    """Each window's risk and the recording's reading, by the arithmetic that runs live.
+
+    Pass the windows' `logits` if they are at hand.
+    """
+    windows = cut.windows
+    logits = model.logits(windows) if logits is None else logits
+    odds = log_odds(logits)
+    copies = {
+        index: copy
+        for index, window in enumerate(windows)
+        if (copy := probe(window, calibration, index)) is not None
+    }
+    jolts = {}
+    if copies:
+        moved = log_odds(model.logits(np.stack(list(copies.values())))) - odds[list(copies)]
+        jolts = dict(zip(copies, (moved @ calibration.weights).tolist(), strict=True))
+    evidence = Evidence(calibration, chain)
+    for index, t in enumerate(cut.times):
+        evidence.add(float(t), odds[index], float(cut.muscle[index]), jolts.get(index))
+    for _ in range(cut.muscle_dropped):
+        evidence.skip(0.0, muscle=True)
+    return window_risk(calibration, logits), evidence.reading()

@@ -1,0 +1,1 @@
+"""The parts of the shipped ensemble; `models.architectures.ensemble` puts them together."""

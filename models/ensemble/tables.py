@@ -1,0 +1,61 @@
+"""Other clinics' cohorts, known only as a table of each person's band power."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.headsets import HEADSETS
+from firmware_bridge.sites import positions
+
+BANDS = ("alpha", "beta")
+_LABELS = {"healthy": 0, "depressed": 1, "depressive": 1, "high_bdi": 1, "mdd": 1}
+_NEARNESS = 0.25  # radians over which a site's weight fades
+
+
+@dataclass(frozen=True)
+class Table:
+    """`levels` is (people, sites, bands) of log power."""
+
+    levels: NDArray[np.float64]
+    labels: NDArray[np.int64]
+
+
+def read_tables(folder: Path, sites: tuple[str, ...]) -> list[Table]:
+    """Every CSV in `folder` with columns `label`, `alpha_Fp1`... `beta_O2`, at `sites`.
+
+    People with other diagnoses are left out. A site outside the 19 takes its neighbours' power.
+    """
+    paths = sorted(folder.glob("*.csv"))
+    if not paths:
+        raise InputError(f"There is no .csv table of band power in {folder}. Check --set tables.")
+    cap = HEADSETS["cap"].sites
+    here, there = (np.array([positions()[site] for site in group]) for group in (sites, cap))
+    angles = np.arccos(np.clip(here @ there.T, -1, 1))
+    nearness = np.exp(-(angles**2 - angles.min(axis=1, keepdims=True) ** 2) / _NEARNESS**2)
+    nearness /= nearness.sum(axis=1, keepdims=True)
+    return [Table(nearness @ table.levels, table.labels) for table in map(_read, paths)]
+
+
+def _read(path: Path) -> Table:
+    cap = HEADSETS["cap"].sites
+    try:
+        with path.open(newline="", encoding="utf-8-sig") as file:
+            rows = [row for row in csv.DictReader(file) if row["label"].lower() in _LABELS]
+        power = np.array(
+            [[[float(row[f"{band}_{site}"]) for band in BANDS] for site in cap] for row in rows]
+        )
+    except (KeyError, ValueError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{path} is not a table of band power ({error!r}). It must be comma-separated UTF-8 "
+            "with the columns label, and alpha_SITE and beta_SITE for the 19 sites."
+        ) from error
+    labels = np.array([_LABELS[row["label"].lower()] for row in rows], dtype=np.int64)
+    if len(set(labels)) < 2 or not (np.isfinite(power) & (power > 0)).all():
+        raise InputError(
+            f"{path} needs positive powers, and people labelled both healthy and depressed."
+        )
+    return Table(np.log(power), labels)

@@ -1,0 +1,62 @@
+"""The last few seconds of a source, prepared for the eye. No estimate depends on it."""
+
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_bridge.source import StreamInfo
+from streamer.events import Block, Contact
+from streamer.signal.chain import WIDE_BAND, WIDE_RATE
+from streamer.signal.contact import contacts
+from streamer.signal.filters import Band, detect_mains, notch
+from streamer.signal.montage import Montage
+
+_SHOWN_SECONDS = 4
+_JUDGED_SECONDS = 3
+_SETTLING_SECONDS = 1
+
+
+class Scope:
+    """Keeps the newest blocks, and filters them only when someone looks."""
+
+    def __init__(self, info: StreamInfo, montage: Montage) -> None:
+        self._info, self._montage = info, montage
+        self._length = round((_SHOWN_SECONDS + _SETTLING_SECONDS) * info.rate)
+        self._blocks: deque[NDArray[np.float64]] = deque()
+        self._held = 0
+
+    def push(self, block: Block) -> None:
+        """Remember `block`, and forget what has scrolled out of sight."""
+        if block.restart:
+            self._blocks.clear()
+            self._held = 0
+        self._blocks.append(block.data)
+        self._held += len(block.data)
+        while self._held - len(self._blocks[0]) >= self._length:
+            self._held -= len(self._blocks.popleft())
+
+    def look(self, mains: int | None) -> tuple[NDArray[np.float64], dict[str, Contact]] | None:
+        """(n_sites, n_samples) at `WIDE_RATE` and each contact; None in the first second."""
+        rate = self._info.rate
+        if self._held < 1.05 * rate:
+            return None
+        raw = self._montage.pick(np.concatenate(self._blocks)[-self._length :]).T.copy()
+        samples = raw - raw[:, :1]
+        mains = mains or detect_mains(raw, rate)
+        if mains and (hum := notch(mains, rate, len(raw))):
+            samples = hum.push(samples)
+        wide = Band(rate, WIDE_RATE, WIDE_BAND, len(raw)).push(samples)
+        recent = raw[:, -round(_JUDGED_SECONDS * rate) :]
+        states = contacts(recent, rate, wide[:, -_JUDGED_SECONDS * WIDE_RATE :], self._info.rails)
+        quality = dict(zip(self._montage.sites, states, strict=True))
+        return wide[:, -_SHOWN_SECONDS * WIDE_RATE :], quality
+
+
+def spectrum(traces: NDArray[np.float64]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """Whole frequencies from 2 to 45 Hz, and the density at each: the median over sites."""
+    views = np.lib.stride_tricks.sliding_window_view(traces, WIDE_RATE, axis=1)
+    taper = np.hanning(WIDE_RATE)
+    power = np.abs(np.fft.rfft(views[:, :: WIDE_RATE // 2] * taper)[..., 2:46]) ** 2
+    density = np.median(power.mean(axis=1), axis=0) * 2 / (WIDE_RATE * taper @ taper)
+    return np.arange(2, 46, dtype=np.float32), density.astype(np.float32)
