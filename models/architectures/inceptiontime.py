@@ -3,6 +3,12 @@
 import torch
 from torch import Tensor, nn
 
+from models.contract import Architecture, Options
+from models.crops import random_crop
+from models.neural import NeuralModel, Recipe
+from models.switches import whole
+from models.windowset import Signal
+
 _KERNELS = (39, 19, 9)
 _MODULES_PER_SHORTCUT = 3
 
@@ -54,3 +60,18 @@ class InceptionTime(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         return self.head(self.blocks(x).mean(dim=-1))
+
+
+def _build(signal: Signal, options: Options) -> NeuralModel:
+    filters = whole(options, "filters", 1, 256)
+    recipe = Recipe(
+        quick_steps=15,
+        optimiser=lambda parameters: torch.optim.NAdam(parameters, lr=1e-3),
+        augment=random_crop(signal, options),
+    )
+    return NeuralModel(
+        signal, lambda: InceptionTime(len(signal.sites), len(signal.classes), filters), recipe
+    )
+
+
+ARCHITECTURE = Architecture("inceptiontime", _build, {"filters": "32", "crop": "whole"})
