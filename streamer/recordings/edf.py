@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 from firmware_bridge.describe import describe, parse_unit
 from firmware_bridge.errors import InputError
 from firmware_bridge.source import MICROVOLTS_PER, Chunk, SourceOptions, StreamInfo
-from streamer.recordings.base import CHUNK_VALUES, MAX_LABEL, MAX_MARKERS, Chunks, Recording, decode
+from streamer.recordings.base import (
+    CHUNK_VALUES,
+    MAX_LABEL,
+    MAX_MARKERS,
+    Chunks,
+    Recording,
+    decode,
+    placed,
+)
 from streamer.recordings.edf_header import AGAIN, Header, Signal, read_header
 
 _ONSET = rb"[+-]\d{1,12}(?:\.\d*)?"
@@ -153,7 +161,7 @@ def _chunks(
     gains, offsets = np.array([(signal.gain, signal.offset) for signal in signals]).T
     onsets = np.array([round(onset * rate) for onset, _, _ in annotations.events], np.float64)
     step = max(1, CHUNK_VALUES * header.width // size)
-    position = told = 0
+    labels, position = [text for _, _, text in annotations.events], 0
     with path.open("rb") as file:
         file.seek(header.size)
         for first in range(0, records, step):
@@ -167,9 +175,6 @@ def _chunks(
                 round(annotations.holes.get(first + n, 0) * rate) for n in range(count)
             ]
             places = position + np.cumsum(lost + 1) - 1
+            markers = placed(onsets, labels, position - 1 if first else -np.inf, places)
             position = int(places[-1]) + 1
-            due = int(np.searchsorted(onsets, position))
-            rows = np.searchsorted(places, onsets[told:due]).tolist()
-            texts = [text for _, _, text in annotations.events[told:due]]
-            told = due
-            yield Chunk(digital * gains + offsets, None, lost, tuple(zip(rows, texts, strict=True)))
+            yield Chunk(digital * gains + offsets, None, lost, markers)

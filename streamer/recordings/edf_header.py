@@ -6,12 +6,11 @@ from typing import BinaryIO
 
 from firmware_bridge.describe import check_channel_count
 from firmware_bridge.errors import InputError
-from streamer.recordings.base import decode
+from streamer.recordings.base import MAX_PIECE_BYTES, decode
 
 BLOCK = 256
 SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 """Label, transducer, unit, two physical and two digital limits, filter, samples, spare."""
-MAX_RECORD_BYTES = 256 * 2**20
 AGAIN = "Copy or export the original again."
 
 
@@ -99,9 +98,9 @@ def read_header(file: BinaryIO, name: str) -> Header:
         texts = (decode(raw).strip(" \0") for raw in (label, transducer, unit))
         signals.append(Signal(next(texts), next(texts), next(texts), gain, offset, samples, start))
         start += samples * width
-    if start > MAX_RECORD_BYTES:
+    if start > MAX_PIECE_BYTES:
         raise InputError(
-            f"{name} has records of {start >> 20} MB, over the limit of {MAX_RECORD_BYTES >> 20} "
+            f"{name} has records of {start >> 20} MB, over the limit of {MAX_PIECE_BYTES >> 20} "
             "MB. Export it with records of a second or so."
         )
     return Header(

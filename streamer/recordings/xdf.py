@@ -1,0 +1,165 @@
+"""XDF, as LabRecorder writes it: the EEG stream, with the others' markers placed in it."""
+
+import struct
+from contextlib import closing
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from firmware_bridge.describe import describe, parse_unit
+from firmware_bridge.errors import InputError
+from firmware_bridge.sites import is_auxiliary, sites_of
+from firmware_bridge.source import Chunk, SourceOptions
+from streamer.recordings import xdf_pieces as xdf
+from streamer.recordings.base import MAX_MARKERS, Chunks, Recording, placed
+from streamer.recordings.layouts import UNICORN_RAILS
+from streamer.recordings.stamps import Floats, measure_rate, nominal_rate
+from streamer.recordings.xdf_pieces import DamagedError, Piece, Stream
+
+MAX_STREAMS = 256
+_RATE_SAMPLES = 8192
+
+Markers = list[tuple[float, str]]
+
+
+def open_xdf(path: Path, name: str, options: SourceOptions) -> Recording:
+    """Open the EEG stream of an XDF file; `--option stream=ID` picks among several."""
+    with path.open("rb") as file:
+        streams, markers, whole = _survey(file, name)
+    key = _choose(streams, name, options.connection.get("stream"))
+    stream = streams[key]
+    notes = [] if whole else ["Part of the file is cut off or damaged; the rest is read."]
+    if len(streams) > 1:
+        notes.append(f"Of its {len(streams)} streams, the one with id {key} is the EEG.")
+    eeg = [column for column, kind in enumerate(stream.kinds) if not is_auxiliary(kind)]
+    unicorn = stream.name.startswith(("UN-", "Unicorn")) and len(stream.labels) in (8, 17)
+    eeg = eeg[:8] if unicorn else eeg
+    units = filter(None, (parse_unit(stream.units[column]) for column in eeg))
+    info, columns = describe(
+        name,
+        stream.labels,
+        stream.rate or _measured_rate(_chunks(path, name, key, stream, [0], [], np.inf)),
+        next(units, "uV" if unicorn else None),
+        options,
+        format="XDF",
+        eeg=eeg,
+        headset="unicorn" if unicorn else None,
+        rails=UNICORN_RAILS if unicorn else None,
+        simulated=stream.simulated,
+        notes=notes,
+    )
+    return Recording(info, _chunks(path, name, key, stream, columns, markers, info.rate))
+
+
+def _survey(file: BinaryIO, name: str) -> tuple[dict[int, Stream], Markers, bool]:
+    """The streams, every marker on the recorder's clock, and whether the file is whole."""
+    streams: dict[int, Stream] = {}
+    marked: list[tuple[Stream, Piece, list[str], Floats]] = []
+    whole, count = True, 0
+    for piece in xdf.pieces(file, name):
+        stream = streams.get(piece.stream)
+        try:
+            if piece.kind == 0:
+                raise DamagedError
+            if piece.kind == xdf.HEADER and stream is None:
+                if len(streams) == MAX_STREAMS:
+                    raise InputError(
+                        f"{name} has over {MAX_STREAMS} streams, which is the limit. "
+                        "Save the EEG stream to a file of its own."
+                    )
+                streams[piece.stream] = xdf.parse_header(piece.read(file), name)
+            elif piece.kind == xdf.CLOCK and stream and piece.size == 16:
+                time, offset = struct.unpack("<dd", piece.read(file))
+                if abs(time) + abs(offset) < 1e12:
+                    stream.offsets.append((piece.start, time, offset))
+            elif piece.kind == xdf.SAMPLES and stream:
+                stream.filled |= piece.size > 9
+                if _has_markers(stream) and count < MAX_MARKERS:
+                    marked.append((stream, piece, *xdf.parse_markers(piece.read(file), stream)))
+                    count += len(marked[-1][2]) + 1
+        except DamagedError:
+            whole = False
+    markers = [
+        (float(time), label)
+        for stream, piece, labels, stamps in marked
+        for time, label in zip(stream.synchronised(stamps, piece.start), labels, strict=True)
+        if np.isfinite(time)
+    ]
+    return streams, sorted(markers, key=lambda marker: marker[0]), whole
+
+
+def _has_markers(stream: Stream) -> bool:
+    return stream.rate == 0 and (stream.dtype is None or "mark" in stream.type.lower())
+
+
+def _merit(stream: Stream) -> int:
+    """How surely a stream is EEG; 0 if it is not."""
+    kind = stream.type.lower()
+    if stream.dtype is None or not stream.filled:
+        return 0
+    named = any(sites_of(stream.labels))
+    if kind in ("eeg", "exg"):
+        return 3 + named + 2 * (stream.rate >= 50)
+    return (1 + named) * (stream.rate >= 100 and kind in ("", "data", "signal", "raw") or named)
+
+
+def _choose(streams: dict[int, Stream], name: str, wanted: str | None) -> int:
+    best = max(map(_merit, streams.values()), default=0)
+    keys = [key for key, stream in streams.items() if 0 < _merit(stream) == best]
+    if wanted is not None:
+        usable = [key for key, stream in streams.items() if stream.dtype and stream.filled]
+        keys = [key for key in usable if wanted in (str(key), streams[key].name)]
+    if len(keys) == 1:
+        return keys[0]
+    # A stream's name is often its wearer's, so it is not shown.
+    listed = "; ".join(
+        f"id {key}: type {stream.type[:20] or 'none'}, {len(stream.labels)} channel(s), "
+        f"{stream.rate:g} Hz{'' if stream.filled else ', empty'}"
+        for key, stream in list(streams.items())[:12]
+    )
+    if keys or wanted is not None:
+        found = f"{len(keys)} EEG streams" if wanted is None else f"no one stream {wanted!r}"
+        raise InputError(f"{name} has {found} ({listed}). Choose with --option stream=ID.")
+    raise InputError(
+        f"{name} has no EEG stream ({listed or 'no stream can be read'}). "
+        "Record again with the headset's stream ticked in LabRecorder."
+    )
+
+
+def _measured_rate(chunks: Chunks) -> float | None:
+    """For a stream that announces an irregular rate."""
+    stamps: list[float] = []
+    with closing(chunks):
+        while len(stamps) < _RATE_SAMPLES and (chunk := next(chunks, None)):
+            stamps += [] if chunk.stamps is None else chunk.stamps.tolist()
+    measured = measure_rate(np.array(stamps))
+    return nominal_rate(measured, None) if measured else None
+
+
+def _chunks(
+    path: Path,
+    name: str,
+    key: int,
+    stream: Stream,
+    columns: list[int],
+    markers: Markers,
+    rate: float,
+) -> Chunks:
+    onsets, labels = np.array([time for time, _ in markers]), [label for _, label in markers]
+    last, since = 0.0, -np.inf
+    with path.open("rb") as file:
+        for piece in xdf.pieces(file, name):
+            if piece.kind != xdf.SAMPLES or piece.stream != key:
+                continue
+            try:
+                data, stamps = xdf.parse_samples(piece.read(file), stream)
+            except DamagedError:
+                continue  # the stamps will show the hole
+            if not len(data):
+                continue
+            for row in np.flatnonzero(np.isnan(stamps)):
+                stamps[row] = (stamps[row - 1] if row else last) + 1 / (stream.rate or rate)
+            last, stamps = stamps[-1], stream.synchronised(stamps, piece.start)
+            yield Chunk(data[:, columns], stamps, None, placed(onsets, labels, since, stamps))
+            since = max(since, stamps[-1])
