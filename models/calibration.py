@@ -120,14 +120,10 @@ def spectrum_limits(data: WindowSet) -> Limits:
     inner = [edge for edge in (4.0, 9.0, 13.0, 19.0, 30.0) if chain.band[0] + 1 < edge]
     top = min(chain.band[1], 40.0)
     edges = (chain.band[0], *(edge for edge in inner if edge < top - 1), top)
-    levels = np.array(
-        [
-            band_levels(window, chain.rate, edges)
-            for cut in data.cuts
-            for window in cut.windows[:: max(len(cut.times) // 24, 1)]
-        ],
-        dtype=float,
-    )
+    rng = np.random.default_rng(0)
+    drawn = (window for _ in range(32) for window in data.sample(rng, 64)[0])
+    by_site = np.array([band_levels(window, chain.rate, edges) for window in drawn], dtype=float)
+    levels = np.median(by_site, axis=1)
     level = levels.mean(axis=1)
     low, high = np.percentile(levels - level[:, None], [0.5, 99.5], axis=0)
     quiet, loud = np.percentile(level, [0.5, 99.5]).tolist()
@@ -136,6 +132,7 @@ def spectrum_limits(data: WindowSet) -> Limits:
         level=(quiet - _LEVEL_MARGIN / 2, loud + _LEVEL_MARGIN),
         shape_low=tuple((low - _SHAPE_MARGIN).tolist()),
         shape_high=tuple((high + _SHAPE_MARGIN).tolist()),
+        typical=tuple(map(tuple, by_site.mean(axis=0).round(4).tolist())),
     )
 
 

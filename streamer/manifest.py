@@ -59,6 +59,8 @@ class Limits(msgspec.Struct, frozen=True):
     shape_low: tuple[float, ...]
     shape_high: tuple[float, ...]
     """Each band's accepted distance from that mean."""
+    typical: tuple[tuple[float, ...], ...] = ()
+    """(sites, bands) the mean level, the classes weighed alike: what an explanation starts from."""
 
 
 class Figure(msgspec.Struct, frozen=True):

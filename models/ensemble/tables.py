@@ -12,7 +12,7 @@ from firmware_bridge.headsets import HEADSETS
 from firmware_bridge.sites import positions
 
 BANDS = ("alpha", "beta")
-_LABELS = {"healthy": 0, "depressed": 1, "depressive": 1, "high_bdi": 1, "mdd": 1}
+_LABELS = {"healthy": 0, "depressed": 1, "depressive": 1}
 _NEARNESS = 0.25  # radians over which a site's weight fades
 
 

@@ -108,14 +108,14 @@ def _has_blink(spectra: Spectra) -> bool:
 
 
 def band_levels(window: NDArray[np.floating], rate: int, edges: tuple[float, ...]) -> NDArray:
-    """log10 uV^2/Hz of a model's window in each band, the median over sites."""
+    """(n_sites, n_bands) log10 uV^2/Hz of a model's window."""
     spectra = Spectra(window, rate)
-    return np.log10(median(np.array([spectra.density(*band) for band in pairwise(edges)])) + 1e-12)
+    return np.log10(np.array([spectra.density(*band) for band in pairwise(edges)]).T + 1e-12)
 
 
 def is_familiar(window: NDArray[np.floating], rate: int, limits: Limits) -> bool:
     """Whether a model's window lies within the range of its training data."""
-    levels = band_levels(window, rate, limits.edges)
+    levels = median(band_levels(window, rate, limits.edges).T)
     shape = levels - levels.mean()
     in_shape = np.all(shape >= limits.shape_low) and np.all(shape <= limits.shape_high)
     return bool(in_shape and limits.level[0] <= levels.mean() <= limits.level[1])
