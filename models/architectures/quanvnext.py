@@ -5,14 +5,23 @@ The norms are batch norms. At inference they are a scale and a shift, so nothing
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import torch
 from torch import Tensor, nn
 
+from firmware_bridge.errors import InputError
+from models.contract import Architecture, Options
+from models.neural import NeuralModel, Recipe
 from models.quantum.quanv import Quanv1D
+from models.switches import flag, whole, wholes
+from models.windowset import Signal
 
 KERNELS = (7, 17, 11, 7)
 TEMPERATURES = (1.5, 1.2, 0.8, 0.5)
+STRIDE = 8
+# Even a quick run must outlast the norms' starting variance of 1: a layer's own is nearer 0.001.
+RECIPE = Recipe(quick_steps=100, optimiser=partial(torch.optim.NAdam, lr=1e-2, foreach=True))
 
 
 class CrossResidual(nn.Module):
@@ -39,7 +48,12 @@ class CrossResidual(nn.Module):
 
     def _gather(self, features: list[Tensor], groups: int) -> Tensor:
         x = torch.cat(features, 1) if self.aggregate else features[-1]
-        return nn.functional.channel_shuffle(x, math.gcd(groups, x.shape[1])) if self.shuffle else x
+        if not self.shuffle:
+            return x
+        channels, steps = map(int, x.shape[1:])
+        groups = math.gcd(groups, channels)
+        grouped = x.reshape(-1, groups, channels // groups, steps)
+        return grouped.transpose(1, 2).reshape(-1, channels, steps)
 
     def forward(self, x: Tensor) -> Tensor:
         a = self.a(x)
@@ -64,7 +78,7 @@ class QuanvNeXt(nn.Module):
         width: int = 32,
         depth: int = 4,
         kernels: Sequence[int] = KERNELS,
-        stride: int = 8,
+        stride: int = STRIDE,
         skip: bool = True,
         aggregate: bool = True,
         shuffle: bool = True,
@@ -80,3 +94,31 @@ class QuanvNeXt(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         return self.projection(self.blocks(self.embedding(x))).mean(2)
+
+
+def _build(signal: Signal, options: Options) -> NeuralModel:
+    width, kernels = whole(options, "width", 4, 256), wholes(options, "kernels", 4, 1, 63)
+    if width % 4:
+        raise InputError(f"--set width must be a multiple of 4, not {width}.")
+    if not all(kernel % 2 for kernel in kernels):
+        raise InputError(f"--set kernels must all be odd, not {options['kernels']!r}.")
+    network = partial(
+        QuanvNeXt,
+        len(signal.sites),
+        len(signal.classes),
+        width=width,
+        depth=whole(options, "depth", 0, 32),
+        kernels=kernels,
+        skip=flag(options, "skip"),
+        aggregate=flag(options, "aggregate"),
+        shuffle=flag(options, "shuffle"),
+    )
+    return NeuralModel(signal, network, RECIPE)
+
+
+ARCHITECTURE = Architecture(
+    "quanvnext",
+    _build,
+    options={"width": "32", "depth": "4", "kernels": ",".join(map(str, KERNELS))}
+    | dict.fromkeys(("skip", "aggregate", "shuffle"), "true"),
+)

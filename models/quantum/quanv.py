@@ -37,6 +37,7 @@ class Quanv1D(nn.Module):
         self.patches = Patches(in_channels, kernel, stride, padding, dilation, temperature)
         self.out_channels = out_channels
         wires = self.patches.wires
+        self.used_wires = min(out_channels, wires)
         shape = (math.ceil(out_channels / wires), wires, kernel)
         bound = math.sqrt(6 / (2 * kernel * wires))
         self.theta = nn.Parameter(torch.empty(shape).uniform_(-bound, bound))
@@ -63,7 +64,7 @@ class Quanv1D(nn.Module):
         if x.is_cpu and x.dtype == self.theta.dtype == torch.float32:
             return _Fused.apply(x, self.theta, self.lam, self)
         a, b = self.coefficients()
-        z_moments, x_moments = moments(self.patches, x, min(self.out_channels, self.patches.wires))
+        z_moments, x_moments = moments(self.patches, x, self.used_wires)
         wire = torch.arange(self.out_channels, device=x.device) % self.patches.wires
         return a[:, None] * z_moments[:, wire] + b[:, None] * x_moments[:, wire]
 

@@ -6,6 +6,7 @@ import pennylane as qml
 import torch
 from torch import Tensor
 
+from models.quantum.circuit import CircuitLayer
 from models.quantum.quanv import Quanv1D
 
 
@@ -26,3 +27,14 @@ def quanv_in_pennylane(layer: Quanv1D, x: Tensor) -> Tensor:
     filters = zip(layer.theta.double(), layer.phi.double(), layer.lam.double(), strict=True)
     outputs = [value.reshape(len(x), -1) for angles in filters for value in circuit(state, *angles)]
     return torch.stack(outputs[: layer.out_channels], 1).to(x.dtype)
+
+
+def circuit_in_pennylane(layer: CircuitLayer, inputs: Tensor) -> Tensor:
+    """`layer(inputs)` by running its own circuit on `default.qubit`, the inputs batched."""
+    circuit = qml.QNode(layer.circuit, qml.device("default.qubit"), interface="torch")
+    rows = inputs.reshape(-1, inputs.shape[-1]).double()
+    values = circuit(rows, layer.weights.double())
+    columns = [
+        value.expand(len(rows)) for value in ([values] if torch.is_tensor(values) else values)
+    ]
+    return torch.stack(columns, 1).reshape(*inputs.shape[:-1], -1).to(inputs.dtype)
