@@ -1,5 +1,6 @@
 """Recordings on disk, recognised by their content and read in bounded memory."""
 
+import os
 from pathlib import Path
 
 from firmware_bridge.errors import InputError
@@ -41,7 +42,11 @@ def _open(path: Path, name: str, options: SourceOptions) -> Source:
     if path.is_dir():
         if path.suffix == ".mff":
             return open_lab(path, name, "EGI", options)
-        raise InputError(f"{name} is a folder. Name a file in it, or give it to `eegscreen score`.")
+        os.scandir(path).close()  # raises if it may not be listed
+        raise InputError(
+            f"{name} is a folder, not a recording. Name a file, or give `eegscreen score` a folder "
+            "that holds recordings."
+        )
     if path.exists() and not path.is_file():
         raise InputError(
             f"{name} is a pipe or a device, not a file. Save the recording first, or for a serial "

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from firmware_bridge.describe import describe, parse_unit
 from firmware_bridge.errors import InputError
 from firmware_bridge.source import MICROVOLTS_PER, Chunk, SourceOptions, StreamInfo
+from streamer.recordings import own
 from streamer.recordings.base import (
     CHUNK_VALUES,
     MAX_LABEL,
@@ -47,11 +48,23 @@ def open_edf(path: Path, name: str, options: SourceOptions) -> Recording:
             raise InputError(
                 f"{name} holds annotations but no signals. Open the recording that they belong to."
             )
+        ours = own.is_own(header, name)
         _check_line_ends(file, name)
         records, notes = _whole_records(header, path.stat().st_size, name)
         annotations = _read_annotations(file, header, records, name)
     info, signals = _describe(header, name, options, notes)
-    return Recording(info, _chunks(path, header, records, signals, annotations))
+    info = replace(info, simulated="simulated" in header.equipment)
+    if not ours:
+        return Recording(info, _chunks(path, header, records, signals, annotations))
+    markers = Annotations([event for event in annotations.events if not event[1]])
+    chunks = own.restored_chunks(
+        _chunks(path, header, records, signals, markers),
+        [event for event in annotations.events if event[1]],
+        signals[0].samples / header.duration,
+        signals[0].gain or 1.0,
+        problems=not (options.rate or options.unit),  # the user is putting them right
+    )
+    return Recording(own.restored_info(info, header, options.rate is not None), chunks)
 
 
 def _check_line_ends(file: BinaryIO, name: str) -> None:
@@ -95,7 +108,9 @@ def _read_annotations(file: BinaryIO, header: Header, records: int, name: str) -
             )
         due += header.duration
         if len(found.events) < MAX_MARKERS:
-            events = _events(b"\0".join(texts))
+            events = (
+                e for e in _events(b"\0".join(texts)) if e[2] not in own.FOR_OTHERS or not e[1]
+            )
             found.events += [(onset - (origin or 0), span, text) for onset, span, text in events]
     found.events.sort(key=lambda event: event[0])
     return found

@@ -101,7 +101,7 @@ def _merit(stream: Stream) -> int:
     named = any(sites_of(stream.labels))
     if kind in ("eeg", "exg"):
         return 3 + named + 2 * (stream.rate >= 50)
-    return (1 + named) * (stream.rate >= 100 and kind in ("", "data", "signal", "raw") or named)
+    return 2 if named else int(stream.rate >= 100 and kind in ("", "data", "signal", "raw"))
 
 
 def _choose(streams: dict[int, Stream], name: str, wanted: str | None) -> int:
