@@ -30,6 +30,51 @@ class LossCounter:
         return np.clip(packets, 0, 2**31).astype(np.int64) * self.rows
 
 
+class UnknownCounter:
+    """A column that is said to count samples, by a step and over a range that nobody stated.
+
+    It is believed once its first values rise evenly, and never if they do not.
+    """
+
+    _TRIAL = 32
+
+    def __init__(self) -> None:
+        self._first: list[float] = []
+        self._step = 0.0
+        self._low = self._high = self._last = 0.0
+
+    def lost(self, counts: NDArray[np.float64]) -> NDArray[np.int64] | None:
+        """(n,) counter values to (n,) samples missing before each row; None if not believed."""
+        tried = min(self._TRIAL - len(self._first), len(counts))
+        if tried:
+            self._first += counts[:tried].tolist()
+            if len(self._first) == self._TRIAL:
+                self._learn(np.array(self._first))
+        if not self._step:
+            return None
+        values = np.concatenate([[self._last], counts[tried:]])
+        # Single precision cannot count by ones beyond 2**24.
+        if not (np.abs(values) < 2**24).all():
+            self._step = 0.0
+            return None
+        low = np.minimum(np.minimum.accumulate(values), self._low)
+        high = np.maximum(np.maximum.accumulate(values), self._high)
+        steps = np.diff(values)
+        steps += (steps < 0) * (high - low + self._step)[1:]
+        self._low, self._high, self._last = low[-1], high[-1], values[-1]
+        missing = np.maximum(np.rint(steps / self._step) - 1, 0)
+        return np.concatenate([np.zeros(tried), missing]).astype(np.int64)
+
+    def _learn(self, first: NDArray[np.float64]) -> None:
+        if not np.isfinite(first).all():
+            return
+        steps = np.diff(first)
+        step = float(np.median(steps))
+        if step in (1, 2) and np.mean(steps == step) > 0.75:
+            self._step, self._last = step, first[-1]
+            self._low, self._high = first.min(), first.max()
+
+
 def board_counter(board_id: int) -> LossCounter | None:
     """The counter of a BrainFlow board; None where it is unknown or cannot show a loss."""
     if board_id in (-1, 0):  # synthetic, Cyton

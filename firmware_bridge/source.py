@@ -1,5 +1,6 @@
 """The interface behind which every stream, board and recording looks the same."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,6 +8,8 @@ from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+from firmware_bridge.errors import InputError, SourceLostError
 
 Unit = Literal["uV", "mV", "V"]
 MICROVOLTS_PER: Mapping[Unit, float] = {"uV": 1.0, "mV": 1e3, "V": 1e6}
@@ -23,6 +26,17 @@ class SourceOptions:
     mains: int | None = None
     connection: Mapping[str, str] = field(default_factory=dict)
     """Settings for one kind of source, such as BrainFlow's `serial_port`."""
+
+    def number(self, key: str, default: float) -> float:
+        """A connection setting that must be a positive number."""
+        text = self.connection.get(key)
+        try:
+            value = default if text is None else float(text)
+        except ValueError:
+            value = math.nan
+        if not 0 < value < math.inf:
+            raise InputError(f"--option {key} takes a positive number, not {text!r}.")
+        return value
 
 
 @dataclass(frozen=True)
@@ -49,6 +63,8 @@ class StreamInfo:
     """Why the source was read this way, a sentence each."""
     identity: str = ""
     """What tells this device from another of the same name, such as LSL's source id."""
+    rate_certain: bool = False
+    """The device runs at no other rate, so samples that come faster are being played fast."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +79,12 @@ class Chunk:
     """(n_samples,) how many samples a counter or a header shows missing before each row."""
     markers: tuple[tuple[int, str], ...] = ()
     """(row, label) of each event. A negative row lies that many samples before this chunk."""
+
+    def after(self, missing: int) -> "Chunk":
+        """The same rows, with `missing` more samples lost before the first."""
+        lost = np.zeros(len(self.data), np.int64) if self.lost is None else self.lost.copy()
+        lost[:1] += missing
+        return Chunk(self.data, self.stamps, lost, self.markers)
 
     def rows(self, start: int, stop: int) -> "Chunk":
         """Rows `start` to `stop`. A marker outside the chunk goes with the rows nearest to it."""
@@ -91,6 +113,10 @@ class Source(ABC):
         A chunk without rows means nothing has come yet; None means the source has ended.
         Raises `SourceLostError` when a live source is known to be gone.
         """
+
+    def reopen(self) -> "Source":
+        """Connect to the same device again, after `close`. It may have changed meanwhile."""
+        raise SourceLostError(f"{self.info.name} cannot be opened again")
 
     def close(self) -> None:  # noqa: B027 - a source that holds nothing need not override it
         """Release the device or file. Safe to call twice."""

@@ -2,20 +2,20 @@
 
 import math
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from firmware_bridge.errors import EegscreenError
-from firmware_bridge.source import Source, SourceOptions, StreamInfo
+from firmware_bridge.source import Chunk, Source, SourceOptions, StreamInfo
 from streamer.clock import Clock
 from streamer.events import Event, Opened, Status
-from streamer.feed import Notice, Reopened, follow, play
+from streamer.feed import Notice, Replaced, feed_of, unless_stopped
 from streamer.pipeline import Pipeline
 from streamer.sources import open_source
 
 VIEW_SECONDS = 0.2
-PATIENCE_SECONDS = 10.0
-"""How long a silent source may overrun `duration` before the loop stops waiting for it."""
 
 
 def watch(
@@ -27,6 +27,7 @@ def watch(
     speed: float = 1.0,
     clock: Clock | None = None,
     stop: threading.Event | None = None,
+    afresh: threading.Event | None = None,
     views: bool = False,
     raw: bool = False,
     windows: bool = False,
@@ -35,57 +36,54 @@ def watch(
     """Yield `Opened`, then a source's events as they happen, and last its `Summary`.
 
     `duration` is in the source's own seconds. `speed` paces recordings and the simulator, with
-    `math.inf` for as fast as possible. A source that cannot be opened raises before any event; one
-    that fails later raises after its summary. A live source that comes back different is summed
-    up, and begins again with another `Opened`.
+    `math.inf` for as fast as possible. A source that cannot be opened raises before any event, and
+    one that fails later raises after its summary; if `stop` comes first, there are no events.
+
+    A live source that comes back different is summed up, and goes on after another `Opened`.
+    Setting `afresh` does the same without a summary, with `t` from 0 again.
     """
     options, clock, stop = options or SourceOptions(), clock or Clock(), stop or threading.Event()
+    source = unless_stopped(lambda: opener(spec, options), stop)
+    if source is None:
+        return
+    info, viewed = source.info, -math.inf
 
-    def begin(info: StreamInfo, t: float) -> Pipeline:
+    def begin(info: StreamInfo, t: float) -> tuple[Pipeline, Opened]:
         pipeline = Pipeline(info, model=model, mains=options.mains, raw=raw, windows=windows)
         pipeline.timeline.start = t
         pipeline.timeline.until = math.inf if duration is None else duration
-        return pipeline
+        return pipeline, Opened(info.name, info, pipeline.bundle.manifest)
 
-    with opener(spec, options) as source:
-        info = source.info
-        pipeline = begin(info, 0.0)
-        yield Opened(info.name, info, pipeline.bundle.manifest)
-        if info.live:
-            feed = follow(source, lambda: opener(info.name, options), clock, stop)
-        else:
-            feed = play(source, speed, clock, stop)
-        viewed = -math.inf
+    with source, closing(feed_of(source, speed, clock, stop)) as feed:
+        pipeline, opened = begin(info, 0.0)
+        yield opened
         try:
-            while not pipeline.timeline.ended:
-                t = pipeline.timeline.start + pipeline.timeline.seconds
-                try:
-                    item = next(feed, None)
-                except (EegscreenError, OSError) as error:
-                    yield from _fail(pipeline, t, error)
-                    raise
-                if item is None:
-                    break
-                if isinstance(item, Notice):
-                    yield Status(info.name, round(t, 3), item.state, item.reason)
-                elif isinstance(item, Reopened):
-                    yield from pipeline.finish()
-                    info = item.info
-                    pipeline = begin(info, t + item.away)
-                    yield Opened(info.name, info, pipeline.bundle.manifest)
-                elif isinstance(item, float):
-                    if t + item >= pipeline.timeline.until + PATIENCE_SECONDS:
-                        break
-                else:
+            for item in feed:
+                if afresh is not None and afresh.is_set():
+                    afresh.clear()
+                    pipeline, opened = begin(info, 0.0)
+                    yield opened
+                timeline = pipeline.timeline
+                if isinstance(item, Chunk):
                     yield from pipeline.push(item)
                     if views and clock.now() - viewed >= VIEW_SECONDS and (view := pipeline.view()):
                         viewed = clock.now()
                         yield view
-        finally:
-            feed.close()
-    yield from pipeline.finish()
-
-
-def _fail(pipeline: Pipeline, t: float, error: Exception) -> Iterator[Event]:
-    yield Status(pipeline.timeline.info.name, round(t, 3), "failed", str(error))
+                elif isinstance(item, Notice):
+                    yield Status(info.name, round(timeline.now, 3), item.state, item.reason)
+                elif isinstance(item, Replaced):
+                    if timeline.now + item.away >= timeline.until:
+                        break
+                    info, before = replace(item.info, name=info.name), pipeline
+                    pipeline, opened = begin(info, timeline.now + item.away)
+                    yield from before.finish()
+                    yield opened
+                elif item.outlasts(timeline):
+                    break
+                if timeline.ended:
+                    break
+        except (EegscreenError, OSError) as error:
+            yield Status(info.name, round(pipeline.timeline.now, 3), "failed", str(error))
+            yield from pipeline.finish()
+            raise
     yield from pipeline.finish()

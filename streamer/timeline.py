@@ -57,6 +57,11 @@ class Timeline:
         return self._length / self.info.rate
 
     @property
+    def now(self) -> float:
+        """The `t` that the next sample will have, if none is lost."""
+        return self._time(self._length)
+
+    @property
     def gaps(self) -> int:
         """Holes so far, bridged or not."""
         return self._holes.gaps
@@ -156,18 +161,15 @@ class Timeline:
     ) -> None:
         """Queue a chunk's markers and changes of rate, each for its own sample."""
         for row, label in chunk.markers:
-            inside = 0 <= row < len(numbers)
-            nearest = (
-                int(numbers[-1]) + 1 - len(numbers) if row > 0 < len(numbers) else self._length
-            )
-            number = int(numbers[row]) if inside else max(0, nearest + row)
+            nearest = min(max(row, 0), len(numbers) - 1)
+            number = max(0, int(numbers[nearest]) + row - nearest if len(numbers) else self._length)
             if number < limit:
                 marker = Marker(self.info.name, round(self._time(number), 4), label)
                 heapq.heappush(self._due, (number, _MARKER, next(self._serial), marker))
         for row, rate in turns:
             if (number := int(numbers[row])) >= limit:
                 break
-            if rate is None:
+            if rate is None or (self.info.rate_certain and rate > self.info.rate):
                 heapq.heappush(self._due, (number, _RATE, next(self._serial), None))
             else:
                 reason = (

@@ -1,0 +1,110 @@
+"""An EEG stream on LSL as a source."""
+
+import contextlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.counters import UnknownCounter
+from firmware_bridge.describe import check_channel_count, describe
+from firmware_bridge.errors import InputError, SourceLostError
+from firmware_bridge.lsl.library import load
+from firmware_bridge.lsl.markers import MarkerTap
+from firmware_bridge.lsl.profiles import profile_of
+from firmware_bridge.lsl.streams import SEARCH_SECONDS, Announced, find
+from firmware_bridge.pumped import BACKLOG_SECONDS, BACKLOG_VALUES, PumpedSource, marker_tap
+from firmware_bridge.source import MICROVOLTS_PER, Chunk, Source, SourceOptions
+
+WAIT_SECONDS = 5.0
+_CONNECT_SECONDS = 5.0
+_PULL_SECONDS = 4.0
+
+
+def open_lsl(wanted: str, options: SourceOptions, again: str | None = None) -> Source:
+    """Connect to the stream that follows `lsl:`; `again` is the source id it had before."""
+    seconds = options.number("wait", WAIT_SECONDS) if again is None else SEARCH_SECONDS
+    with contextlib.ExitStack() as unless_open:
+        markers = marker_tap(options, "all")  # first, so that it connects during the search
+        if markers:
+            unless_open.callback(markers.close)
+        stream = find(wanted, seconds, again)
+        try:
+            source = LslSource(wanted or stream.name, stream, options, markers)
+        except RuntimeError as error:  # pylsl's LostError and TimeoutError
+            raise InputError(
+                f"The LSL stream {stream.name!r} answers but does not let us connect ({error}). "
+                "Restart its program, and let LSL's ports (16571 to 16604) through any firewall."
+            ) from error
+        unless_open.pop_all()
+    return source.start()
+
+
+class LslSource(PumpedSource):
+    """liblsl's own recovery is off: it would not notice a change of rate or labels."""
+
+    def __init__(
+        self, wanted: str, stream: Announced, options: SourceOptions, markers: MarkerTap | None
+    ) -> None:
+        name = f"lsl:{wanted}"
+        check_channel_count(name, stream.width)
+        # liblsl counts its buffer in seconds, or without a rate in hundreds of samples.
+        buffer = min(BACKLOG_SECONDS, BACKLOG_VALUES / stream.width / (stream.rate or 100))
+        self._inlet: Any = load().StreamInlet(stream.handle, max(1, int(buffer)), recover=False)
+        full = self._inlet.info(_CONNECT_SECONDS)
+        self._profile = profile = profile_of(stream, full.desc())
+
+        def described(unit: Any) -> Any:
+            return describe(
+                name,
+                profile.labels,
+                stream.rate,
+                unit,
+                options,
+                format=f"LSL ({profile.program})" if profile.program else "LSL",
+                eeg=profile.eeg,
+                headset=profile.headset,
+                live=True,
+                simulated=profile.simulated,
+                notes=profile.notes,
+            )
+
+        _, self._columns = described(None)
+        units = [profile.units[column] for column in self._columns]
+        unit = next(filter(None, units), None)
+        self._scales = np.array(
+            [
+                MICROVOLTS_PER[each] / MICROVOLTS_PER[unit] if each and unit else 1.0
+                for each in units
+            ]
+        )
+        self._wanted, self._counter, self._offset = wanted, UnknownCounter(), 0.0
+        super().__init__(replace(described(unit)[0], identity=stream.source_id), options, markers)
+        self._most = max(1, min(round(_PULL_SECONDS * self.info.rate), 2**18 // stream.width))
+        self._inlet.open_stream(_CONNECT_SECONDS)
+
+    def reopen(self) -> Source:
+        return open_lsl(self._wanted, self._options, self.info.identity)
+
+    def _pull(self) -> Chunk:
+        try:
+            rows, stamps = self._inlet.pull_chunk(0.0, self._most, as_numpy=True)
+        except load().util.LostError:
+            raise SourceLostError("the stream has closed") from None
+        data, profile = rows[:, self._columns] * self._scales, self._profile
+        if profile.invented is not None:
+            data[rows[:, profile.invented] == 1] = np.nan
+        lost = None
+        if profile.counter is not None:
+            lost = self._counter.lost(rows[:, profile.counter].astype(np.float64))
+        return Chunk(data, stamps.copy(), lost)
+
+    def _clock_offset(self) -> float:
+        # Asking starts a thread that probes the sender, so wait until a marker needs it.
+        if self._markers and self._markers.expected:
+            with contextlib.suppress(RuntimeError):
+                self._offset = self._inlet.time_correction(0.0)
+        return self._offset
+
+    def _release(self) -> None:
+        self._inlet = None  # pylsl disconnects when the last reference goes

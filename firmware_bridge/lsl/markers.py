@@ -1,0 +1,158 @@
+"""Takes in LSL marker streams, and places each marker at the sample of its moment."""
+
+import contextlib
+import threading
+import time
+from collections import deque
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firmware_bridge.lsl.library import load
+from firmware_bridge.lsl.profiles import channel_texts
+from firmware_bridge.lsl.streams import Announced
+from firmware_bridge.source import Chunk
+
+LONGEST_LABEL = 200
+_MOST_WAITING = 1000
+_POLL_SECONDS = 0.05
+_POLLS_PER_LOOK = 4
+_UNIX_FROM = 1e9  # LSL's own clock counts from the computer's start
+_PATIENCE_SECONDS = 5.0
+_OLDEST_SECONDS = 600.0
+
+
+class _Heard(NamedTuple):
+    moment: float
+    arrived: float
+    label: str
+
+
+def _local(stamp: float, offset: float) -> float:
+    """A stamp on the sender's LSL clock or in Unix time, on this computer's LSL clock."""
+    return stamp + (load().local_clock() - time.time() if stamp > _UNIX_FROM else offset)
+
+
+class MarkerTap:
+    """One source's share of the markers; `names` narrows the streams they come from."""
+
+    def __init__(self, names: frozenset[str] | None) -> None:
+        self.names = names
+        self.heard: deque[_Heard] = deque(maxlen=_MOST_WAITING)
+        self.expected = False
+        """A marker stream has been found."""
+        self._begun = False
+        _LISTENER.add(self)
+
+    def place(self, chunk: Chunk, rate: float, offset: float) -> Chunk:
+        """Add the markers that the chunk's samples have reached."""
+        begun, self._begun = self._begun, True
+        if not self.heard or chunk.stamps is None:
+            return chunk
+        last, now = float(chunk.stamps[-1]), load().local_clock()
+        moments = chunk.stamps + (_local(last, offset) - last)
+        placed = []
+        for _ in range(len(self.heard)):
+            marker = self.heard.popleft()
+            early, waited = moments[0] - marker.moment, now - marker.arrived
+            if 0 < early < _OLDEST_SECONDS:
+                row = -round(early * rate)
+            elif early <= 0 and marker.moment <= moments[-1] + 0.5 / rate:
+                row = int(np.abs(moments - marker.moment).argmin())
+            elif early <= 0 and waited < _PATIENCE_SECONDS:
+                self.heard.append(marker)
+                continue
+            else:  # the two clocks have nothing in common; only the arrival is left to go by
+                row = len(moments) - 1 - round(waited * rate)
+            if row >= 0 or begun:
+                placed.append((row, marker.label))
+        return replace(chunk, markers=chunk.markers + tuple(placed))
+
+    def close(self) -> None:
+        """Stop listening."""
+        _LISTENER.remove(self)
+
+
+class _MarkerInlet:
+    def __init__(self, stream: Announced) -> None:
+        self.name, self._offset = stream.name, 0.0
+        self._inlet = load().StreamInlet(stream.handle, max_buflen=10, recover=False)
+        self._inlet.open_stream(1.0)
+        self._names: list[str] = []
+        if stream.numeric and stream.width > 1:
+            full = self._inlet.info(1.0)
+            names = [label for label, _, _ in channel_texts(full.desc(), stream.width)]
+            self._names = names if len(names) == stream.width and all(names) else []
+
+    def pull(self, now: float) -> list[_Heard]:
+        with contextlib.suppress(load().util.TimeoutError):
+            self._offset = self._inlet.time_correction(0.0)
+        rows, stamps = self._inlet.pull_chunk(0.0, 64, as_numpy=True)
+        return [
+            _Heard(_local(stamp, self._offset), now, label[:LONGEST_LABEL])
+            for row, stamp in zip(rows.tolist(), stamps.tolist(), strict=True)
+            if (label := self._label(row))
+        ]
+
+    def _label(self, row: list[Any]) -> str:
+        if self._names:  # a channel for each kind of event, as mne-lsl's player sends them
+            return " ".join(name for name, value in zip(self._names, row, strict=True) if value)
+        return " ".join(
+            value.decode(errors="replace") if isinstance(value, bytes) else f"{value:.10g}"
+            for value in row
+        ).strip()
+
+
+class _Listener:
+    """One thread, one search and one inlet for each marker stream, however many sources listen."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._taps: list[MarkerTap] = []
+        self._thread: threading.Thread | None = None
+
+    def add(self, tap: MarkerTap) -> None:
+        load()
+        with self._lock:
+            self._taps = [*self._taps, tap]
+            if self._thread is None:
+                self._thread = threading.Thread(target=self._run, name="markers", daemon=True)
+                self._thread.start()
+
+    def remove(self, tap: MarkerTap) -> None:
+        with self._lock:
+            self._taps = [each for each in self._taps if each is not tap]
+
+    def _run(self) -> None:
+        resolver = load().ContinuousResolver(pred="nominal_srate=0")
+        inlets: dict[str, _MarkerInlet] = {}
+        while True:
+            with self._lock:
+                if not self._taps:
+                    self._thread = None
+                    return
+            for stream in map(Announced.of, resolver.results()):
+                if stream.uid not in inlets and stream.is_markers and self._wanting(stream.name):
+                    with contextlib.suppress(RuntimeError):  # it has just gone
+                        inlets[stream.uid] = _MarkerInlet(stream)
+            for _ in range(_POLLS_PER_LOOK):
+                self._hand_out(inlets)
+                time.sleep(_POLL_SECONDS)
+
+    def _wanting(self, name: str) -> list[MarkerTap]:
+        return [tap for tap in self._taps if tap.names is None or name in tap.names]
+
+    def _hand_out(self, inlets: dict[str, _MarkerInlet]) -> None:
+        for uid, inlet in list(inlets.items()):
+            try:
+                heard = inlet.pull(load().local_clock())
+            except RuntimeError:  # lost; the search finds it again if it comes back
+                del inlets[uid]
+                continue
+            for tap in self._wanting(inlet.name):
+                tap.expected = True
+                tap.heard.extend(heard)
+
+
+_LISTENER = _Listener()
