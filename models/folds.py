@@ -37,6 +37,17 @@ def person_folds(data: WindowSet, count: int, seed: int) -> list[set[str]]:
 
     A class's people are dealt out in turn, so with two or more no fold has them all.
     """
+    dealt = [people for groups in _shuffled(data, seed) for people in groups]
+    return [set().union(*dealt[fold::count]) for fold in range(min(count, len(dealt)))]
+
+
+def held_out(data: WindowSet, one_in: int, seed: int) -> set[str]:
+    """About one in so many of each class's people, and at least one."""
+    return set().union(*(people for groups in _shuffled(data, seed) for people in groups[::one_in]))
+
+
+def _shuffled(data: WindowSet, seed: int) -> list[list[set[str]]]:
+    """For each class its groups of people, in random order within each cohort."""
     people: dict[str, set[str]] = {}
     strata: dict[str, tuple[int, str]] = {}
     for cut in data.cuts:
@@ -45,8 +56,6 @@ def person_folds(data: WindowSet, count: int, seed: int) -> list[set[str]]:
         strata[cut.fold_group] = min(stratum, strata.get(cut.fold_group, stratum))
     groups = sorted(people)
     shuffled = [groups[n] for n in np.random.default_rng(seed).permutation(len(groups))]
-    dealt = sorted(shuffled, key=strata.__getitem__)
-    return [
-        set().union(*(people[group] for group in dealt[fold::count]))
-        for fold in range(min(count, len(dealt)))
-    ]
+    shuffled.sort(key=strata.__getitem__)
+    labels = range(len(data.signal.classes))
+    return [[people[name] for name in shuffled if strata[name][0] == label] for label in labels]

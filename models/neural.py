@@ -121,7 +121,9 @@ class NeuralModel(Model):
         load_weights(self.net, folder / _WEIGHTS)
 
 
-def predict(network: nn.Module, windows: NDArray[np.float32]) -> NDArray[np.float32]:
+def predict(
+    network: Callable[[Tensor], Tensor], windows: NDArray[np.float32]
+) -> NDArray[np.float32]:
     """Run a network over any number of windows, a few at a time."""
     if not len(windows):
         return predict(network, np.ones((1, *windows.shape[1:]), np.float32))[:0]

@@ -74,16 +74,19 @@ class BandPower(Model):
         features = [predict(self._network.features, cut.windows) for cut in data.cuts]
         rows = list(zip(data.cuts, features, strict=True))
         folds = person_folds(data, _INNER_FOLDS, run.seed)
-        unseen = {}
+        final, unseen = _regress(rows), {}
         for done, people in enumerate(folds, 1):
-            weight, bias = _regress([row for row in rows if row[0].person not in people])
+            others = [row for row in rows if row[0].person not in people]
+            # A class of one person cannot be left out, so it gets even odds.
+            whole = {cut.label for cut, _ in others} == {cut.label for cut in data.cuts}
+            weight, bias = _regress(others) if whole else (0 * final[0], 0 * final[1])
             unseen |= {
                 n: (found @ weight.T + bias)[:, None].astype(np.float32)
                 for n, (cut, found) in enumerate(rows)
                 if cut.person in people
             }
             run.progress(done, len(folds))
-        weight, bias = map(torch.from_numpy, _regress(rows))
+        weight, bias = map(torch.from_numpy, final)
         self._network.linear.load_state_dict({"weight": weight, "bias": bias})
         return [unseen[n] for n in range(len(rows))]
 

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,12 @@ from scipy.signal import butter, sosfiltfilt
 
 from firmware_bridge.describe import describe
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import Chunk, Source, SourceOptions, StreamInfo
+from firmware_bridge.source import Chunk, Source, SourceOptions
 from streamer.events import Block
 from streamer.recordings.base import Chunks, Recording
 from streamer.timeline import Timeline
 
+Samples = NDArray[np.float64]
 _ROWS = 4096
 
 
@@ -60,24 +61,37 @@ def blocks(source: Source, seconds: float = math.inf) -> Iterator[Block]:
         raise InputError(f"{source.info.name}: {timeline.problem}")
 
 
-def refiltered(source: Source, band: tuple[float, float]) -> Source:
-    """The same recording as if the amplifier had been set to this pass band."""
-    info: StreamInfo = replace(source.info, unit="uV", rails=None)
-    sections = butter(4, band, "bandpass", fs=info.rate, output="sos")
+def rewritten(source: Source, change: Callable[[list[Samples]], list[Samples]]) -> Source:
+    """Read a source to its end, and give it back with its unbroken stretches changed.
+
+    Each stretch is (n_samples, n_channels) in microvolts. The gaps between them stay.
+    """
+    info = replace(source.info, unit="uV", rails=None)
     stretches: list[list[Block]] = []
     for block in blocks(source):
         if block.restart or not stretches:
             stretches.append([])
         stretches[-1].append(block)
+    starts = [round(stretch[0].t * info.rate) for stretch in stretches]
+    changed = change([np.concatenate([block.data for block in part]) for part in stretches])
 
     def chunks() -> Chunks:
         sent = 0
-        for stretch in stretches:
-            data = np.concatenate([block.data for block in stretch])
+        for start, data in zip(starts, changed, strict=True):
             lost = np.zeros(len(data), np.int64)
-            lost[:1] = max(0, round(stretch[0].t * info.rate) - sent)
+            lost[:1] = max(0, start - sent)
             sent += len(data) + int(lost.sum())
-            padding = min(len(data) - 1, round(info.rate))
-            yield Chunk(sosfiltfilt(sections, data, axis=0, padlen=padding), lost=lost)
+            yield Chunk(data, lost=lost)
 
     return Recording(info, chunks())
+
+
+def refiltered(source: Source, band: tuple[float, float]) -> Source:
+    """The same recording as if the amplifier had been set to this pass band."""
+    rate = source.info.rate
+    sections = butter(4, band, "bandpass", fs=rate, output="sos")
+
+    def filtered(x: Samples) -> Samples:
+        return sosfiltfilt(sections, x, axis=0, padlen=min(len(x) - 1, round(rate)))
+
+    return rewritten(source, lambda stretches: [filtered(stretch) for stretch in stretches])

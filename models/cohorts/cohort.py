@@ -63,6 +63,10 @@ class Copy:
     """How much of the shorter one is also in the other."""
     action: str
 
+    def __str__(self) -> str:
+        part = "the" if self.share > 0.95 else f"{self.share:.0%} of the"
+        return f"{self.copy.name} has {part} same signal as {self.original.name}: {self.action}."
+
 
 @dataclass(frozen=True)
 class Cohort:

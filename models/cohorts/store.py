@@ -75,6 +75,11 @@ def stored(cut: Cut) -> Stored | None:
     return held if isinstance(held, Stored) else None
 
 
+def relabelled(cut: Cut, **changes: Any) -> Cut:
+    """As `dataclasses.replace`, but stored windows stay unmapped."""
+    return replace(cut, **{"windows": stored(cut) or cut.windows} | changes)
+
+
 def store(windows: Iterable[NDArray[np.float32]]) -> str:
     """Write windows to the cache as they come, and return the file's name."""
     digest = hashlib.sha256()

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
-from scipy.signal import welch
+from scipy.signal import spectrogram
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
@@ -98,7 +98,11 @@ def _measure(recording: Recording) -> Arrays:
 
 def _spectrum(signal: NDArray[np.float32], rate: float, segment: int) -> NDArray[np.float64]:
     hertz = np.fft.rfftfreq(segment, 1 / rate)
-    power = np.median([welch(row, rate, nperseg=segment, average="median")[1] for row in signal], 0)
+    # Medians over time pass over artefacts; that of a noise's power is ln 2 of its mean.
+    rows = [
+        np.median(spectrogram(row, rate, "hann", segment, segment // 2)[2], 1) for row in signal
+    ]
+    power = np.median(rows, 0) / np.log(2)
     return np.interp(FREQUENCIES, hertz, np.log10(power.astype(float) + 1e-12), right=np.nan)
 
 

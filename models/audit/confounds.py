@@ -1,0 +1,179 @@
+"""How well the label is predicted by things that are not brain."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.tree import DecisionTreeClassifier
+
+from models.audit import traits
+from models.cohorts.cohort import Cohort, Recording
+from models.cohorts.survey import Survey, survey
+from models.metrics import Floats, Integers, Sample, figures
+from streamer.manifest import Figure
+
+_FOLDS = 10
+_MARGIN = 0.15
+"""How far over chance a balanced accuracy must be, its interval clear of chance, to be flagged."""
+
+
+@dataclass(frozen=True)
+class Confound:
+    """One property of the recordings, and how far it gives the label away."""
+
+    name: str
+    by_class: dict[str, str]
+    """Its usual value in each class, in words."""
+    balanced_accuracy: Figure | None
+    """Out of fold, by person. None if everyone has the same value, or a class is too small."""
+    flagged: bool
+    hertz: tuple[float, float] | None = None
+    """Where a line lies."""
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What a cohort's labels might be learned from, other than its people's brains."""
+
+    cohort: Cohort
+    people: dict[str, int]
+    """How many each class has."""
+    confounds: tuple[Confound, ...]
+
+    @property
+    def warning(self) -> str | None:
+        """The finding in a sentence, if there is one."""
+        flagged = [found for found in self.confounds if found.flagged]
+        if not flagged:
+            return None
+        lines = ", ".join(f"{sum(found.hertz) / 2:.0f}" for found in flagged if found.hertz)
+        best: dict[str, float] = {}
+        for found in flagged:
+            kind = f"interference near {lines} Hz" if found.hertz else found.name.partition(",")[0]
+            if found.balanced_accuracy is not None:
+                best[kind] = max(best.get(kind, 0), found.balanced_accuracy.value)
+        names = "; ".join(f"{kind} {value:.0%}" for kind, value in best.items())
+        return (
+            "Things that are not brain predict this cohort's label, and a model may learn them "
+            f"instead. Balanced accuracy, with chance at {1 / len(self.people):.0%}: {names}."
+        )
+
+
+@dataclass(frozen=True)
+class _Trait:
+    name: str
+    values: Floats
+    """(people,), NaN where unknown."""
+    say: Callable[[Floats], str]
+    hertz: tuple[float, float] | None = None
+
+
+Files = list[tuple[Recording, Survey]]
+
+
+def audit(cohort: Cohort) -> Audit:
+    """Try each property alone, with a small decision tree, and then all together in a forest."""
+    people: dict[tuple[str, str], Files] = {}
+    for recording in cohort.recordings:
+        files = people.setdefault((recording.person, recording.label), [])
+        files.append((recording, survey(recording)))
+    classes = [name for name in cohort.classes if any(label == name for _, label in people)]
+    labels = np.array([classes.index(label) for _, label in people])
+    names = [files[0][0].group or person for (person, _), files in people.items()]
+    groups = np.unique(names, return_inverse=True)[1]
+
+    def tried(
+        name: str, values: Floats, learner: Any, words: dict[str, str], hertz: Any
+    ) -> Confound:
+        score = _predicts(values, labels, groups, learner)
+        chance = 1 / len(classes)
+        flagged = score is not None and score.low > chance and score.value >= chance + _MARGIN
+        return Confound(name, words, score, flagged, hertz)
+
+    found, columns = [], []
+    tree = DecisionTreeClassifier(
+        max_depth=len(classes), min_samples_leaf=2, class_weight="balanced", random_state=0
+    )
+    for trait in _traits(list(people.values())):
+        known = np.isfinite(trait.values)
+        own = {name: trait.values[known & (labels == n)] for n, name in enumerate(classes)}
+        words = {
+            name: trait.say(values) if values.size else "unknown" for name, values in own.items()
+        }
+        columns.append(np.where(known, trait.values, -1e6))
+        found.append(tried(trait.name, columns[-1][:, None], tree, words, trait.hertz))
+    forest = RandomForestClassifier(25, class_weight="balanced", random_state=0)
+    found.append(tried("all together", np.column_stack(columns), forest, {}, None))
+    counts = dict(zip(classes, np.bincount(labels).tolist(), strict=True))
+    return Audit(cohort, counts, tuple(found))
+
+
+def _traits(people: list[Files]) -> Iterator[_Trait]:
+    def each(measure: Callable[[Recording, Survey], float]) -> Floats:
+        """The middle one of each person's values."""
+        values = [np.sort([measure(*file) for file in files]) for files in people]
+        return np.array([own[(len(own) - 1) // 2] for own in values], float)
+
+    yield _Trait(
+        "pass band, low edge", each(lambda _, s: traits.high_pass(s.spectrum)), _range("Hz", 1)
+    )
+    yield _Trait(
+        "pass band, high edge", each(lambda _, s: traits.low_pass(s.spectrum)), _range("Hz")
+    )
+    lines = [np.concatenate([traits.lines(s.spectrum) for _, s in files]) for files in people]
+    for low, high in traits.line_bands(lines, max(2, len(people) // 10)):
+        present = np.array([((own >= low) & (own <= high)).any() for own in lines], float)
+        span = f"{low:.1f}" if high - low < 0.2 else f"{low:.1f}-{high:.1f}"
+        yield _Trait(f"line at {span} Hz", present, _count, (low, high))
+    yield _Trait(
+        "mains frequency", each(lambda _, s: traits.mains(s.spectrum)[0] or np.nan), _range("Hz")
+    )
+    yield _Trait("mains height", each(lambda _, s: traits.mains(s.spectrum)[1]), _range("dB"))
+    yield _Trait("channel count", each(lambda _, s: s.channels), _range(""))
+    yield _Trait("sampling rate", each(lambda _, s: s.rate), _range("Hz"))
+    yield _Trait("date", each(lambda _, s: s.day.toordinal() if s.day else np.nan), _months)
+    seconds = [round(max(found.seconds for _, found in files)) for files in people]
+    yield _Trait("length", np.array(seconds, float), _range("s"))
+    closed = [any(recording.condition == "closed" for recording, _ in files) for files in people]
+    yield _Trait("eyes closed", np.array(closed, float), _count)
+    if len(cohorts := sorted({files[0][0].cohort for files in people})) > 1:
+        for name in cohorts[len(cohorts) == 2 :]:
+            inside = [files[0][0].cohort == name for files in people]
+            yield _Trait(f"from {name}", np.array(inside, float), _count)
+
+
+def _range(unit: str, digits: int = 0) -> Callable[[Floats], str]:
+    def say(values: Floats) -> str:
+        low, middle, high = (f"{x:.{digits}f}" for x in np.percentile(values, [0, 50, 100]))
+        usual = f"{middle} {unit}".strip()
+        return usual if low == high else f"{usual} ({low} to {high})"
+
+    return say
+
+
+def _count(values: Floats) -> str:
+    return f"{values.sum():.0f} of {len(values)}"
+
+
+def _months(days: Floats) -> str:
+    ends = (date.fromordinal(int(day)).isoformat()[:7] for day in (days.min(), days.max()))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _predicts(values: Floats, labels: Integers, groups: Integers, learner: Any) -> Figure | None:
+    """The out-of-fold balanced accuracy of a learner on (people, properties)."""
+    sizes = [len(set(groups[labels == label])) for label in range(labels.max() + 1)]
+    if len(sizes) < 2 or min(sizes) < 3 or not np.ptp(values, axis=0).any():
+        return None
+    # Dealing each class out in turn keeps every class in every training fold.
+    dealt = dict.fromkeys(groups[np.argsort(labels, kind="stable")].tolist())
+    fold_of = {group: place % _FOLDS for place, group in enumerate(dealt)}
+    folds = np.array([fold_of[group] for group in groups.tolist()])
+    guesses = np.zeros(len(labels), np.int64)
+    for fold in np.unique(folds):
+        learner.fit(values[folds != fold], labels[folds != fold])
+        guesses[folds == fold] = learner.predict(values[folds == fold])
+    return figures([Sample(groups, labels, np.eye(len(sizes))[guesses])])["balanced_accuracy"]

@@ -1,0 +1,34 @@
+"""Several models' figures side by side."""
+
+from collections.abc import Mapping
+
+from models.cli.terminal import interval, table
+from streamer.manifest import Figure
+
+_TITLES = {
+    "auc": "AUC",
+    "balanced_accuracy": "balanced accuracy",
+    "sensitivity": "sensitivity",
+    "specificity": "specificity",
+    "mcc": "MCC",
+    "brier": "Brier score",
+    "ece": "ECE, 10 bins",
+    "decisive": "decisive verdict",
+    "decisive_right": "of those, right",
+}
+_MODELS_A_TABLE = 2
+
+
+def show_figures(models: Mapping[str, Mapping[str, Figure]]) -> None:
+    """Print each figure that any model has. The last model stands beside every other."""
+    *others, baseline = models
+    for at in range(0, len(others) or 1, _MODELS_A_TABLE):
+        names = [*others[at : at + _MODELS_A_TABLE], baseline]
+        for unit, prefix in (("per person", ""), ("per window", "window_")):
+            rows = [
+                [title, *(interval(models[name].get(prefix + key)) for name in names)]
+                for key, title in _TITLES.items()
+                if any(prefix + key in models[name] for name in names)
+            ]
+            if rows:
+                table([unit, *names], rows)

@@ -1,0 +1,90 @@
+"""Progress and warnings on stderr, tables on stdout. No name is ever read as markup."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from firmware_bridge.text import printable
+from models.progress import Progress
+
+if TYPE_CHECKING:
+    from streamer.manifest import Figure
+
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+def say(text: str = "", style: str = "") -> None:
+    """Print a paragraph."""
+    console = Console()
+    console.print(Text(printable(text), style), soft_wrap=not console.is_terminal)
+
+
+def warn(text: str) -> None:
+    """Print a warning on stderr."""
+    console = Console(stderr=True)
+    console.print(
+        Text.assemble(("warning: ", "bold yellow"), printable(text)),
+        soft_wrap=not console.is_terminal,
+    )
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table; a cell too wide for the terminal is folded, never cut."""
+    drawn = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for title in header:
+        drawn.add_column(Text(printable(title)), overflow="fold")
+    for row in rows:
+        drawn.add_row(*(Text(printable(cell)) for cell in row))
+    Console().print(drawn)
+
+
+def interval(figure: "Figure | None") -> str:
+    """`0.85 (0.72 to 0.95)`, or a dash for what is undefined."""
+    if figure is None:
+        return "-"
+    return f"{figure.value:.2f} ({figure.low:.2f} to {figure.high:.2f})"
+
+
+@contextmanager
+def showing_progress() -> Iterator[Progress]:
+    """A bar for each stage on a terminal, and a line now and then in a log."""
+    if not sys.stderr.isatty():
+        yield _logger()
+        return
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    with bars.Progress(
+        *columns, console=Console(stderr=True), transient=True, refresh_per_second=4
+    ) as shown:
+        tasks: dict[str, tuple[bars.TaskID, int]] = {}
+
+        def advance(stage: str, done: int, total: int) -> None:
+            task, before = tasks.get(stage) or (shown.add_task(stage, completed=done), done)
+            (shown.reset if done < before else shown.update)(task, total=total, completed=done)
+            tasks[stage] = task, done
+
+        yield advance
+
+
+def _logger() -> Progress:
+    told: dict[str, float] = {}
+
+    def log(stage: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        if stage not in told or done == total or now - told[stage] >= _SECONDS_BETWEEN_LINES:
+            print(f"{stage}: {done} of {total}", file=sys.stderr, flush=True)
+            told[stage] = now
+
+    return log

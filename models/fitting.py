@@ -1,0 +1,131 @@
+"""Fit a model and calibrate it on people it was not fitted on; then let it score others."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
+from scipy.special import log_softmax, softmax
+
+from models.architectures import settle_options
+from models.cache import code_key, key
+from models.calibration import calibrate, judge
+from models.cohorts.store import content_key
+from models.contract import Architecture, Model, Options, Run
+from models.folds import groups_by_class, held_out, require_people
+from models.predictions import Prediction
+from models.windowset import Cut, WindowSet
+from streamer.manifest import Calibration
+
+CALIBRATING_ONE_IN = 4
+FEWEST_PEOPLE = 2
+"""In each class: one to fit on, and one to calibrate on."""
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A calibrated model, with the recordings on which it was fitted and calibrated."""
+
+    model: Model
+    calibration: Calibration
+    training: WindowSet
+    unseen: WindowSet
+    logits: list[NDArray[np.float32]]
+    """For each recording of `unseen`, from a fit that never saw its person."""
+
+
+def fit_key(architecture: Architecture, options: Options, data: WindowSet, run: Run) -> str:
+    """Changes with anything that could change the fit, the architecture's code included."""
+    chosen = sorted(settle_options(architecture, options).items())
+    settings = run.seed, run.quick, run.steps, run.device
+    code = code_key(architecture.build.__module__)
+    return key(architecture.name, chosen, settings, content_key(data), code)
+
+
+def fit_calibrated(
+    architecture: Architecture, options: Options, data: WindowSet, run: Run
+) -> Fitted:
+    """Fit on `data` alone. Unless the architecture cross-fits, a quarter only calibrates."""
+    require_people(data, FEWEST_PEOPLE, "train")
+    model = architecture.build(data.signal, settle_options(architecture, options))
+    if architecture.cross_fits:
+        crossed = dict(zip(map(id, data.cuts), model.fit(data, run) or [], strict=True))
+        training, unseen = data, _calibrating(data)
+        logits = [crossed[id(cut)] for cut in unseen.cuts]
+    else:
+        kept_back = held_out(data, CALIBRATING_ONE_IN, run.seed)
+        training = data.where(lambda cut: cut.person not in kept_back)
+        model.fit(training, run)
+        unseen = _calibrating(data.of(kept_back))
+        logits = [model.logits(cut.windows) for cut in unseen.cuts]
+    if len(data.signal.classes) == 2:
+        return Fitted(model, calibrate(model, unseen, logits), training, unseen, logits)
+    return Fitted(model, _temperatures(unseen, logits), training, unseen, logits)
+
+
+def _calibrating(data: WindowSet) -> WindowSet:
+    """The recordings that people are scored on, unless a class would then have none."""
+    return data.scored() if min(groups_by_class(data.scored())) else data
+
+
+def _temperatures(data: WindowSet, logits: list[NDArray[np.float32]]) -> Calibration:
+    """For more than two classes: members alike, one scale for recordings and one for windows."""
+
+    def scale(scores: list[NDArray[np.float32]]) -> float:
+        labels = np.repeat([cut.label for cut in data.cuts], [len(rows) for rows in scores])
+        classes, joined = len(data.signal.classes), np.concatenate(scores).astype(np.float64)
+        # One imagined error keeps the scale finite where the few people are all told apart.
+        doubt = 1 / (len(data.cuts) + 1)
+        targets = (1 - doubt) * np.eye(classes)[labels] + doubt / classes
+        best = minimize_scalar(
+            lambda power: -(targets * log_softmax(np.exp(power) * joined, axis=1)).sum(),
+            bounds=(-7, 7),
+        )
+        return float(np.exp(best.x))
+
+    members, windows = logits[0].shape[1], [found.mean(1) for found in logits]
+    return Calibration(
+        weights=(1 / members,) * members,
+        scale=scale([scores.mean(0, keepdims=True) for scores in windows]),
+        window_scale=scale(windows),
+        prevalence=1 / len(data.signal.classes),
+    )
+
+
+def score_people(model: Model, calibration: Calibration, data: WindowSet) -> list[Prediction]:
+    """One prediction for each person and label, from all of their recordings in `data`."""
+    people: dict[tuple[str, int], list[Cut]] = {}
+    for cut in data.cuts:
+        people.setdefault((cut.person, cut.label), []).append(cut)
+    found = []
+    for cuts in people.values():
+        cut = _joined(cuts, data.signal.chain.window_seconds)
+        logits = model.logits(cut.windows)
+        if len(data.signal.classes) == 2:
+            risks, (risk, low, high, verdict) = judge(
+                model, calibration, cut, data.signal.chain, logits
+            )
+            if risk is None:
+                continue
+            whole, windows = np.array([1 - risk, risk]), np.stack([1 - risks, risks], axis=1)
+        else:
+            scores, low, high, verdict = logits.mean(1, np.float64), None, None, "none"
+            whole = softmax(calibration.scale * scores.mean(0))
+            windows = softmax(calibration.window_scale * scores, axis=1)
+        who = cut.person, cut.fold_group, cut.label, cut.cohort
+        found.append(Prediction(*who, whole, low, high, verdict, windows, logits))
+    return found
+
+
+def _joined(cuts: list[Cut], pause: float) -> Cut:
+    """One person's recordings, one after the other."""
+    if len(cuts) == 1:
+        return cuts[0]
+    starts = np.cumsum([0, *(cut.times[-1] + pause for cut in cuts[:-1])])
+    return replace(
+        cuts[0],
+        windows=np.concatenate([cut.windows for cut in cuts]),
+        times=np.concatenate([cut.times + start for cut, start in zip(cuts, starts, strict=True)]),
+        muscle=np.concatenate([cut.muscle for cut in cuts]),
+        muscle_dropped=sum(cut.muscle_dropped for cut in cuts),
+    )

@@ -1,0 +1,35 @@
+"""What the audit's and the evaluation's pictures share."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from matplotlib import cycler, rc_context
+from matplotlib.figure import Figure
+
+from models.storage import private_file
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+"""Okabe and Ito's, which people with any colour vision can tell apart."""
+_STYLE: Any = {
+    "text.parse_math": False,  # a class or a cohort may have a dollar in its name
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+}
+
+
+@contextmanager
+def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
+    """A figure of so many inches, written as PNG when the block ends."""
+    with rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure((width, height), layout="constrained")
+        yield figure
+        with private_file(path) as file:
+            figure.savefig(file, format="png", dpi=130)
