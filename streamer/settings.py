@@ -33,6 +33,10 @@ def defaults_for(command: str, flags: Mapping[str, bool]) -> dict[str, Any]:
     tables = _read(path)
     shared, own = tables.get("defaults", {}), tables.get(command, {})
     _refuse_unknown(path, "in [defaults]", shared, SHARED)
+    if "qpu-consent" in own:
+        raise InputError(
+            f"Remove `qpu-consent` from {path}: it is given anew on each command line."
+        )
     _refuse_unknown(path, f"in [{command}]", own, tuple(flags))
     chosen = {key: value for key, value in shared.items() if key in flags} | own
     return {key: _as_typed(path, key, value, flags[key]) for key, value in chosen.items()}

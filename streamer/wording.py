@@ -100,7 +100,7 @@ def track_record(card: Card) -> str:
     figures = card.figures
     if not card.people or not figures.keys() & {"decisive", "balanced_accuracy"}:
         return "How often this model is right has not been measured."
-    text = f"Tested at these sites on {card.people} people it had not learned from, the model"
+    text = f"Tested on {card.people} people new to it, with these electrode positions, the model"
     if "decisive" not in figures:
         right = figures["balanced_accuracy"]
         return f"{text} leaned the right way for {percent(right.value)} of them."

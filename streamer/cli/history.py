@@ -75,7 +75,7 @@ def _count(screenings: "list[Screening]") -> str:
 def delete(
     context: typer.Context,
     numbers: Annotated[
-        list[int] | None, typer.Argument(metavar="[NUMBER]...", help="As `history` lists them.")
+        list[int] | None, typer.Argument(metavar="NUMBER", help="As `history` lists them.")
     ] = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Every screening, and the remembered headset.")

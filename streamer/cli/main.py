@@ -11,9 +11,9 @@ from importlib.util import find_spec
 from typing import Annotated, Any, NoReturn
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperArgument, TyperGroup
 
-from firmware_bridge.errors import EegscreenError
+from firmware_bridge.errors import EegscreenError, InputError
 from firmware_bridge.text import printable
 
 _PANELS = {
@@ -51,11 +51,26 @@ class _Commands(TyperGroup):
             return super().invoke(ctx)
         except KeyboardInterrupt:
             _fail("Interrupted.", _INTERRUPTED)
+        except typer.BadParameter as error:
+            error.message += _from_settings(ctx, error.format_message())
+            raise
+        except InputError as error:
+            if hint := _from_settings(ctx, str(error)):
+                raise InputError(f"{error}{hint}") from error
+            raise
         except BrokenPipeError:
             from streamer.jsonlines import discard_stdout
 
             discard_stdout()
             sys.exit(0)
+
+
+def _from_settings(context: typer.Context, message: str) -> str:
+    """Points to the settings file when a message blames a flag that may have come from there."""
+    from streamer.settings import settings_path
+
+    blamed = [key for key in context.meta.get("settings", ()) if f"--{key}" in message]
+    return f"\n`{blamed[0]}` is set in {settings_path()}" if blamed else ""
 
 
 def _show_version(asked: bool) -> None:
@@ -82,7 +97,7 @@ def _root(
     if name in settings.COMMANDS and isinstance(context.command, TyperGroup):
         flags = {flag.opts[0].lstrip("-"): flag for flag in context.command.commands[name].params}
         repeated = {key: flag.multiple or flag.nargs != 1 for key, flag in flags.items()}
-        chosen = settings.defaults_for(name, repeated)
+        chosen = context.meta["settings"] = settings.defaults_for(name, repeated)
         context.default_map = {name: {flags[key].name: value for key, value in chosen.items()}}
 
 
@@ -110,6 +125,8 @@ def build_app(wanted: str | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_root)
+    # Typer has no setting to keep Python's types, such as <list[str]>, out of the help.
+    TyperArgument.display_type_rich = lambda self, ctx: None  # type: ignore[method-assign]
     for panel, name, module in _modules(wanted):
         if find_spec(module) is None:
             continue

@@ -1,6 +1,7 @@
 """`eegscreen monitor`: rolling estimates, on the dashboard or as JSON Lines."""
 
 import sys
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +9,8 @@ import typer
 
 from firmware_bridge.text import printable
 from streamer.cli import options as shared
+from streamer.cli import qpu as remote
+from streamer.qpu.settings import DEFAULT_SHOTS, QpuSettings
 
 if TYPE_CHECKING:
     from streamer.monitoring.monitor import Plan
@@ -18,7 +21,7 @@ def command(
     source: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[SOURCE]...",
+            metavar="SOURCE",
             help="lsl, lsl:NAME, brainflow:BOARD, serial:PORT, sim, sim:HEADSET or a recording. "
             "Without one, the only EEG stream on LSL.",
         ),
@@ -30,7 +33,9 @@ def command(
         str | None,
         typer.Option(metavar="PATH", help="Keep the raw signal as BDF+: a new file, or a folder/."),
     ] = None,
-    publish: Annotated[bool, typer.Option(help="Send the estimates as an LSL stream.")] = False,
+    publish: Annotated[
+        bool, typer.Option(show_default=False, help="Send the estimates as an LSL stream.")
+    ] = False,
     log: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also append the JSON Lines to a file.")
     ] = None,
@@ -41,6 +46,10 @@ def command(
     unit: shared.UnitOption = None,
     mains: shared.MainsOption = None,
     connection: shared.ConnectionOption = None,
+    qpu: remote.LiveBackendOption = None,
+    qpu_shots: remote.LiveShotsOption = DEFAULT_SHOTS,
+    qpu_budget: remote.LiveBudgetOption = None,
+    qpu_consent: remote.LiveConsentOption = False,
 ) -> None:
     """Follow one or more sources with a rolling estimate."""
     from streamer.monitoring.monitor import Plan
@@ -49,7 +58,13 @@ def command(
     options = shared.source_options(headset, channels, rate, unit, mains, connection)
     specs = tuple(source or ["lsl"])
     plan = Plan(specs, options, model, duration, shared.speed_factor(speed), record, publish, log)
-    run(plan, json)
+    if qpu is None:
+        run(plan, json)
+        return
+    from streamer.qpu.live import LiveQpu
+
+    with closing(LiveQpu(QpuSettings(qpu, qpu_shots, qpu_budget, qpu_consent), model)) as live:
+        run(plan, json, live)
 
 
 def run(plan: "Plan", json: bool, qpu: "LiveQpu | None" = None) -> None:

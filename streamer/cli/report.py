@@ -14,7 +14,7 @@ from streamer.cli import options as shared
 def command(
     number: Annotated[
         int | None,
-        typer.Argument(metavar="[NUMBER]", help="As `history` lists it. Without one, the latest."),
+        typer.Argument(metavar="NUMBER", help="As `history` lists it. Without one, the latest."),
     ] = None,
     profile: shared.ProfileOption = None,
     out: Annotated[

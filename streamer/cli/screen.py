@@ -20,7 +20,7 @@ def command(
     source: Annotated[
         str | None,
         typer.Argument(
-            metavar="[SOURCE]", help="Without one, the headset you used last, or one that is found."
+            metavar="SOURCE", help="Without one, the headset you used last, or one that is found."
         ),
     ] = None,
     profile: Annotated[

@@ -15,7 +15,7 @@ from streamer.dashboard import panels
 from streamer.dashboard.detail import Detail, retitle
 from streamer.dashboard.frame import BADGE, Frame, Picture
 from streamer.dashboard.overview import Overview
-from streamer.drawing.canvas import ACCENT, ALARM, MUTED, fit
+from streamer.drawing.canvas import ACCENT, ALARM, MUTED, fit_end
 from streamer.monitoring.monitor import Monitor
 from streamer.monitoring.runner import Runner
 
@@ -109,7 +109,7 @@ class MonitorApp(Frame):
         else:
             state = runners[0].state
             left = [(f"{self._cursor + 1}/{len(self._runners)}", MUTED)] if several else []
-            left.append((state.name, "bold"))
+            left.append((fit_end(state.name, max(self.size.width - 56, 12)), "bold"))
             right.append(panels.PHASES[state.phase])
         right.append((wording.clock(max(runner.state.t for runner in runners)), ""))
         for title, badge in _BADGES.items():
@@ -206,7 +206,7 @@ class MonitorApp(Frame):
             self.bell()
             return
         self._marking = [(runner, runner.now) for runner in running]
-        where = "every source" if self._in_overview else fit(running[0].state.name, 30)
+        where = "every source" if self._in_overview else fit_end(running[0].state.name, 30)
         self._prompt.value = ""
         self._prompt.placeholder = f"Name the marker on {where}"
         self.redraw()

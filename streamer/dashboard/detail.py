@@ -32,6 +32,7 @@ class Detail(Vertical):
         super().__init__(id="detail")
         self.first_trace = 0
         self.whole_course = False
+        self._scale = self._page = 0
         self._estimate = Picture("estimate", "Estimate")
         self._course = Picture("course", "Over time")
         self._head = Picture("head", "Contact")
@@ -59,7 +60,7 @@ class Detail(Vertical):
 
     def scroll_traces(self, step: int) -> None:
         """Show earlier or later sites, a page at a time."""
-        self.first_trace += step * max(self._traces.size.height, 1)
+        self.first_trace += step * self._page
 
     def show(self, state: SourceState) -> None:
         """Bring every panel up to date."""
@@ -114,15 +115,16 @@ class Detail(Vertical):
             return
         total, (width, height) = len(view.sites), self._traces.size
         count, _ = plots.lanes(total, height)
+        self._page = count
         first = self.first_trace = max(min(self.first_trace, total - count), 0)
+        scale = self._scale = plots.trace_scale(view, self._scale)
         self._traces.show(
-            (state, view.t, first), lambda *size: plots.traces_plot(view, first, size)
+            (state, view.t, first), lambda *size: plots.traces_plot(view, first, scale, size)
         )
         retitle(
             self._traces,
             "Traces" + (f" {first + 1}-{first + count} of {total}" if count < total else ""),
-            f"{plots.trace_samples(view, width) / view.trace_rate:.0f} s, "
-            f"±{plots.TRACE_MICROVOLTS:g} µV",
+            f"{plots.trace_samples(view, width) / view.trace_rate:.0f} s, ±{scale} µV",
         )
         band = opened.manifest.chain.band
         self._spectrum.show(

@@ -8,10 +8,11 @@ from rich.cells import cell_len
 from textual import events
 from textual.message import Message
 
+from firmware_bridge.text import printable
 from streamer import wording
 from streamer.dashboard import panels
 from streamer.dashboard.frame import Picture
-from streamer.drawing.canvas import FAINT, MUTED, VERDICT_COLOURS, WARNING, Canvas, fit
+from streamer.drawing.canvas import FAINT, MUTED, VERDICT_COLOURS, WARNING, Canvas, fit_end
 from streamer.drawing.gauge import draw_interval
 from streamer.monitoring.runner import Runner
 
@@ -43,7 +44,7 @@ def _row(runner: Runner) -> _Row:
         remarks.append(panels.facts(state))
     stale = state.stale and numbers is not None
     return _Row(
-        state.name,
+        printable(state.name),
         panels.PHASES[state.phase],
         "STALE" if stale else wording.HEADLINES[verdict],
         FAINT if stale else VERDICT_COLOURS[verdict],
@@ -85,7 +86,7 @@ class Overview(Picture):
         pitch = 3 if 3 * len(rows) < height else 2
         shown = max((height - 1) // pitch, 1)
         first = cursor // shown * shown
-        names = min(max(6, *(cell_len(row.name) for row in rows)), max(width // 4, 6))
+        names = min(max(6, *(cell_len(row.name) for row in rows)), max(width // 3 - 2, 6))
         phase = 7 + names
         verdict, risk, contact = phase + 14, phase + 28, phase + 43
         for x, title in zip(
@@ -103,7 +104,7 @@ class Overview(Picture):
             canvas.text(
                 0, y, f"{'▶' if chosen else ' '}{index + 1:>3}", "bold" if chosen else MUTED
             )
-            canvas.text(5, y, fit(row.name, names), "bold reverse" if chosen else "bold")
+            canvas.text(5, y, fit_end(row.name, names), "bold reverse" if chosen else "bold")
             canvas.text(phase, y, *row.phase)
             canvas.text(verdict, y, row.verdict, f"bold {row.colour}")
             canvas.text(risk, y, row.risk, row.colour)

@@ -19,6 +19,11 @@ PHASES: dict[Phase, tuple[str, str]] = {
     "ended": ("■ ended", MUTED),
     "failed": ("! failed", f"bold {ALARM}"),
 }
+_IN_BRIEF = {
+    "lower": "The whole range is below 50%: more like the studies' people without depression.",
+    "inconclusive": "The range is on both sides of 50%, so the signal cannot tell. That is normal.",
+    "elevated": "The whole range is above 50%: more like the studies' people with depression.",
+}
 
 
 def paragraphs(
@@ -42,7 +47,7 @@ def explanation(state: SourceState) -> str:
         return "Listening for the first window." if state.opened else "Opening the source."
     if state.result.verdict == "none":
         return wording.sentence(state.result.reason)
-    return wording.MEANINGS[state.result.verdict]
+    return _IN_BRIEF[state.result.verdict]
 
 
 def estimate_panel(state: SourceState, width: int, height: int) -> Canvas:
@@ -60,11 +65,14 @@ def estimate_panel(state: SourceState, width: int, height: int) -> Canvas:
         canvas.text(x + 1, y, " STALE ", f"bold reverse {WARNING}")
     if result and numbers:
         canvas.right(y, f"risk {wording.risk_text(result)}", FAINT if state.stale else "bold")
-    draw_gauge(canvas, 3 * y + 1, numbers, colour)
     texts = [(explanation(state), WARNING if state.trouble else "")]
+    if not (numbers or y):  # in a small panel, the reason needs the empty gauge's rows
+        paragraphs(canvas, 1, texts)
+        return canvas
+    draw_gauge(canvas, 3 * y + 1, numbers, colour)
     if isinstance(result, Estimate) and result.dropped and numbers and not state.trouble:
         texts.insert(1 if y else 0, (f"Left out just now: {result.dropped}", WARNING))
-    paragraphs(canvas, 4 * y + 3, texts)
+    paragraphs(canvas, 3 * y + 3, texts)
     return canvas
 
 

@@ -32,7 +32,7 @@ CONTACT_COLOURS: dict[Contact, str] = {
     "railed": ALARM,
 }
 
-_BRAILLE = 0x2800
+_BRAILLE = [chr(0x2800 + code) for code in range(256)]
 _BITS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]], dtype=np.uint32)
 
 
@@ -42,6 +42,11 @@ def fit(text: str, width: int) -> str:
     if cell_len(text) <= width:
         return text
     return set_cell_size(text, width - 1) + "…" if width > 0 else ""
+
+
+def fit_end(text: str, width: int) -> str:
+    """Like `fit`, but keeps the end, which is where paths differ."""
+    return fit(printable(text)[::-1], width)[::-1]
 
 
 class Canvas:
@@ -77,16 +82,19 @@ class Canvas:
         self.text(max(self.width - cell_len(text), 0), y, text, style)
 
     def dots(self, x: int, y: int, mask: NDArray[np.bool_], style: str = "") -> None:
-        """Draw a (4 * rows, 2 * columns) mask as braille. Empty cells keep what they hold."""
+        """Draw a (4 * rows, 2 * columns) mask as braille. Empty cells keep their character.
+
+        Blank ones take the style, so that a row stays one run, which is far cheaper to show.
+        """
         cells = mask.reshape(mask.shape[0] // 4, 4, mask.shape[1] // 2, 2)
-        codes = np.einsum("yaxb,ab->yx", cells, _BITS)
-        rows, columns = np.nonzero(codes[: self.height - y, : self.width - x])
-        chars = map(chr, (codes[rows, columns] + _BRAILLE).tolist())
-        for row, column, char in zip(
-            (rows + y).tolist(), (columns + x).tolist(), chars, strict=True
-        ):
-            self._chars[row][column] = char
-            self._styles[row][column] = style
+        codes = np.einsum("yaxb,ab->yx", cells, _BITS)[: self.height - y, : self.width - x]
+        for row, line in enumerate(codes.tolist(), y):
+            chars, styles = self._chars[row], self._styles[row]
+            for column, code in enumerate(line, x):
+                if code:
+                    chars[column] = _BRAILLE[code]
+                if code or chars[column] == " ":
+                    styles[column] = style
 
     def shade(self, x: int, rows: range, colour: str) -> None:
         """Give part of a column a background."""

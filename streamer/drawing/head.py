@@ -30,21 +30,21 @@ def head_map(quality: Mapping[str, Contact], width: int, height: int) -> Canvas:
         return canvas
     placed = {site: at for site in quality if (at := flat_position(site))}
     cells = _cells(placed, width, height)
-    named = _names_fit(cells)
+    named = _names_fit(cells, width)
     listed = [
         site for site in quality if site not in placed or not (named or quality[site] == "good")
     ]
     if listed:
         height -= 1
         cells = _cells(placed, width, height)
-        named = named and _names_fit(cells)
+        named = named and _names_fit(cells, width)
     _outline(canvas, height)
     # Bad sites go last, so that they win a cell they share.
     for site in sorted(cells, key=lambda site: quality[site] != "good"):
         (x, y), contact = cells[site], quality[site]
         style = CONTACT_COLOURS[contact]
         if named:
-            x = canvas.text(_label_start(site, x), y, SIGNS[contact], style)
+            x = canvas.text(_label_start(site, x, width), y, SIGNS[contact], style)
             canvas.text(x, y, site, "" if contact == "good" else f"bold {style}")
         else:
             canvas.text(x, y, SIGNS[contact], style)
@@ -70,13 +70,13 @@ def _cells(
     }
 
 
-def _label_start(site: str, x: int) -> int:
-    return max(x - (len(site) + 1) // 2, 0)
+def _label_start(site: str, x: int, width: int) -> int:
+    return min(max(x - (len(site) + 1) // 2, 0), width - len(site) - 1)
 
 
-def _names_fit(cells: Mapping[str, tuple[int, int]]) -> bool:
+def _names_fit(cells: Mapping[str, tuple[int, int]], width: int) -> bool:
     taken = [
-        (_label_start(site, x) + offset, y)
+        (_label_start(site, x, width) + offset, y)
         for site, (x, y) in cells.items()
         for offset in range(len(site) + 1)
     ]

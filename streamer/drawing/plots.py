@@ -21,8 +21,7 @@ from streamer.events import Marker, View
 from streamer.monitoring.state import Point
 from streamer.wording import clock
 
-TRACE_MICROVOLTS = 40.0
-"""A trace's lane spans this much either side of zero."""
+_SCALES = (10, 20, 40, 80, 160)
 _BAND = "#1b2c42"
 _TRACE = "#a9c4e4"
 _AXIS = 5
@@ -98,11 +97,19 @@ def _draw_markers(canvas: Canvas, markers: Sequence[Marker], span: tuple[float, 
 
 def lanes(sites: int, height: int) -> tuple[int, int]:
     """How many traces fit, and the rows each gets."""
-    rows = max(1, min(height // max(sites, 1), 5))
+    rows = max(2 if height >= 12 else 1, min(height // max(sites, 1), 5))
     return min(sites, height // rows), rows
 
 
-def traces_plot(view: View, first: int, size: tuple[int, int]) -> Canvas:
+def trace_scale(view: View, before: int) -> int:
+    """The microvolts either side of zero that a lane spans. It stays put while it will do."""
+    reach = 2.5 * float(np.median(view.traces.std(axis=1))) if view.traces.size else 0.0
+    if 0.35 * before < reach <= 1.3 * before:
+        return before
+    return next((scale for scale in _SCALES if scale >= reach), _SCALES[-1])
+
+
+def traces_plot(view: View, first: int, scale: int, size: tuple[int, int]) -> Canvas:
     """One lane for each site from number `first` on, the newest sample at the right."""
     canvas = Canvas(*size)
     count, rows = lanes(len(view.sites), canvas.height)
@@ -114,7 +121,7 @@ def traces_plot(view: View, first: int, size: tuple[int, int]) -> Canvas:
     # About a sample for each dot: any more would only fill the lanes.
     shown = view.traces[first : first + count, -trace_samples(view, canvas.width) :]
     starts = np.linspace(0, shown.shape[1], columns, endpoint=False).astype(int)
-    heights = 0.5 + shown / (2 * TRACE_MICROVOLTS)
+    heights = 0.5 + shown / (2 * scale)
     lows, highs = (
         extreme.reduceat(heights, starts, axis=1) for extreme in (np.minimum, np.maximum)
     )

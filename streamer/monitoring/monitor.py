@@ -99,6 +99,8 @@ class Monitor:
         for thread in threads:
             while thread.is_alive():
                 thread.join(_QPU_POLL_SECONDS if self.qpu else None)
+                if self.qpu and self.stop.is_set():
+                    self.qpu.close()  # also cuts short a wait for the last windows
                 self._pass_qpu_records()
         self.done.set()
 

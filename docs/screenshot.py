@@ -1,0 +1,107 @@
+"""Remake docs/dashboard.svg from the simulator and the shipped model: python docs/screenshot.py
+
+Textual's own export fetches a web font. This picture loads nothing, and draws braille as dots so
+that the plots look the same with any font.
+"""
+
+import asyncio
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from html import escape
+from itertools import count
+from pathlib import Path
+
+from rich.segment import Segment
+
+from streamer.clock import Clock
+from streamer.dashboard.app import MonitorApp
+from streamer.events import Event, Marker, View
+from streamer.loop import watch
+from streamer.monitoring.monitor import Monitor, Plan
+
+SIZE = (132, 42)
+SECONDS = 200.0
+CELL, ROW = 8, 16
+DOTS = ((0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3))
+PAPER, INK = "#10151d", "#dbe2ee"
+
+
+def svg(lines: Iterable[Iterable[Segment]], size: tuple[int, int]) -> str:
+    """A terminal's rows as a picture."""
+    boxes, texts, dots = [], [], defaultdict(list)
+    for row, line in enumerate(lines):
+        column = 0
+        for segment in line:
+            style, ink, paper = segment.style, INK, PAPER
+            if style:
+                ink = style.color.get_truecolor().hex if style.color else INK
+                paper = style.bgcolor.get_truecolor().hex if style.bgcolor else PAPER
+                ink, paper = (paper, ink) if style.reverse else (ink, paper)
+            x, y, width = column * CELL, row * ROW, segment.cell_length * CELL
+            column += segment.cell_length
+            if paper != PAPER:
+                boxes.append(f'<path d="M{x} {y}h{width}v{ROW}H{x}" fill="{paper}"/>')
+            letters = {}
+            for place, char in enumerate(segment.text):
+                left = x + place * CELL
+                if 0 <= (bits := ord(char) - 0x2800) < 256:
+                    lit = [dot for bit, dot in enumerate(DOTS) if bits >> bit & 1]
+                    dots[ink] += [f"M{left + 2 + 4 * a} {y + 2 + 4 * b}h0" for a, b in lit]
+                elif char != " ":
+                    letters[str(left)] = char
+            if letters:
+                bold = ' font-weight="bold"' if style and style.bold else ""
+                where, text = f'x="{" ".join(letters)}" y="{y + 12}"', "".join(letters.values())
+                texts.append(f'<text {where} fill="{ink}"{bold}>{escape(text)}</text>')
+    width, height = size[0] * CELL + 16, size[1] * ROW + 16
+    return "\n".join(
+        [
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="-8 -8 {width} {height}" '
+            'font-family="DejaVu Sans Mono, Menlo, Consolas, monospace" font-size="13.4">',
+            "<title>The eegscreen dashboard on a simulated cap</title>",
+            f'<rect x="-8" y="-8" width="{width}" height="{height}" rx="8" fill="{PAPER}"/>',
+            '<g shape-rendering="crispEdges">',
+            *boxes,
+            '</g><g stroke-width="2.6" stroke-linecap="round">',
+            *(f'<path stroke="{ink}" d="{"".join(path)}"/>' for ink, path in dots.items()),
+            "</g>",
+            *texts,
+            "</svg>\n",
+        ]
+    )
+
+
+class Hurried(Clock):
+    """Always due for another view."""
+
+    _ticks = count()
+
+    def now(self) -> float:
+        """A second later at every look."""
+        return next(self._ticks)
+
+
+def events() -> Iterator[Event]:
+    """The demo's first minutes, with two markers."""
+    yield from (Marker("sim:cap", 40.0, "eyes closed"), Marker("sim:cap", 130.0, "door opens"))
+    for event in watch("sim:cap", speed=math.inf, clock=Hurried(), views=True):
+        yield event
+        if isinstance(event, View) and event.t >= SECONDS:
+            return
+
+
+async def main() -> None:
+    """Draw the dashboard and save it."""
+    monitor = Monitor(Plan(("sim:cap",)))
+    monitor.runners[0].follow(events)
+    app = MonitorApp(monitor)
+    app.begin = lambda: None
+    async with app.run_test(size=SIZE) as pilot:
+        await pilot.pause(1)
+        picture = svg(app.screen._compositor.render_strips(), SIZE)
+    Path(__file__).with_name("dashboard.svg").write_text(picture, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    asyncio.run(main())

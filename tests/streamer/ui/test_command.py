@@ -1,0 +1,182 @@
+"""The real command, on the simulator. Nothing here depends on a model's numbers."""
+
+import json
+import math
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamer import jsonlines
+from streamer.cli import monitor
+from streamer.screening.history import History
+from tests.streamer.ui.script import HOSTILE, PATIENCE, run
+
+COMMAND = [sys.executable, "-m", "streamer"]
+
+
+def parsed(out):
+    return [json.loads(line, parse_constant=pytest.fail) for line in out.splitlines()]
+
+
+@given(st.text() | st.sampled_from(HOSTILE))
+def test_a_record_is_one_line_of_plain_ascii(text):
+    line = jsonlines.encode({"name": text, "none": math.nan, "number": np.float32(0.5)})
+    assert line.isascii()
+    assert line.isprintable()
+    assert parsed(line) == [{"name": text, "none": None, "number": 0.5}]
+
+
+def test_a_file_name_that_is_not_utf8_is_spelled_out():
+    assert parsed(jsonlines.encode([os.fsdecode(b"caf\xe9")])) == [["caf\\udce9"]]
+
+
+def test_help_imports_nothing_heavy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "streamer", "--help"],
+        capture_output=True,
+        text=True,
+    )
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "textual", "scipy", "onnxruntime", "torch", "rich.console"}
+    assert "monitor" in done.stdout
+    assert "<bool>" not in done.stdout
+
+
+def test_the_shell_completes_commands_and_flags(eegscreen):
+    for words, expected in (("eegscreen mon", "monitor"), ("eegscreen monitor --rec", "--record")):
+        asked = {"COMP_WORDS": words, "COMP_CWORD": str(words.count(" "))}
+        done = eegscreen(env=os.environ | asked | {"_EEGSCREEN_COMPLETE": "complete_bash"})
+        assert done.stdout.split() == [expected]
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "words"),
+    [
+        (KeyError("\x1b[2J"), 1, "Something unexpected"),
+        (KeyboardInterrupt(), 130, "Interrupted"),
+        (ModuleNotFoundError(name="qiskit_aer"), 1, "pip install '.[qpu]'"),
+        (PermissionError(13, "Permission denied", "x.bdf"), 1, "Permission denied: x.bdf"),
+    ],
+)
+def test_any_failure_is_a_sentence(capsys, monkeypatch, error, status, words):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(monitor, "run", fail)
+    found, _, err = run(capsys, "monitor")
+    assert (found, len(err.splitlines())) == (status, 1)
+    assert words in err
+    monkeypatch.setenv("EEGSCREEN_TRACEBACK", "1")
+    assert "Traceback" in run(capsys, "monitor")[2]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "monitor sim --speed 0",
+        "monitor sim --speed nan",
+        "monitor sim --duration -1",
+        "monitor sim --log /",
+        "demo --headset hat",
+        "screen sim --duration 5",
+        "screen sim --profile=",
+    ],
+)
+def test_bad_flags_exit_2_before_anything_runs(capsys, arguments):
+    status, out, err = run(capsys, *arguments.split())
+    assert (status, out) == (2, "")
+    assert err.startswith("eegscreen: ")
+
+
+def test_a_bad_source_among_good_ones(capsys):
+    status, out, err = run(
+        capsys, "monitor", "sim:muse", HOSTILE[3], "--duration=30", "--speed=max"
+    )
+    summaries = {each["source"]: each for each in parsed(out) if each["type"] == "summary"}
+    assert status == 2
+    assert summaries[HOSTILE[3]]["verdict"] == "none"
+    assert summaries["sim:muse"]["seconds"] == 30
+    assert summaries["sim:muse"]["simulated"]
+    assert summaries["sim:muse"]["risk"] is not None
+    assert "\x1b" not in out + err
+
+
+def test_scoring_a_recording_gives_the_live_result(capsys, tmp_path):
+    path = tmp_path / "live.bdf"
+    _, out, _ = run(capsys, "monitor", "sim:muse", "--duration=30", "--speed=max", "--record", path)
+    live, again = parsed(out)[-1], parsed(run(capsys, "score", path)[1])[-1]
+    for key in ("seconds", "clean_seconds", "risk", "low", "high", "simulated"):
+        assert again[key] == pytest.approx(live[key], abs=1e-3)
+
+
+def test_screen_without_a_terminal_gives_one_summary_and_keeps_no_signal(capsys):
+    status, out, _ = run(capsys, "screen", "sim:muse", "--duration=20", "--profile", "=1+1")
+    (summary,) = parsed(out)
+    (stored,) = History().screenings("=1+1")
+    assert status == 0
+    assert (summary["id"], summary["risk"]) == (stored.id, stored.summary.risk)
+    assert 20 <= summary["clean_seconds"] < 22
+    assert any("crisis" in line for line in summary["advice"])
+    assert len(stored.spectrum) > 40
+    assert [path.name for path in History().path.parent.iterdir()] == ["history.sqlite"]
+    assert History().remembered("=1+1") is None
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT, "closed pipe"])
+def test_a_service_ends_cleanly(ending):
+    arguments = [*COMMAND, "monitor", "sim:muse", "--speed", "20"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
+    with subprocess.Popen(arguments, text=True, **pipes) as process:
+        try:
+            assert json.loads(process.stdout.readline())["source"] == "sim:muse"
+            if ending == "closed pipe":
+                process.stdout.close()
+            else:
+                process.send_signal(ending)
+                assert parsed(process.stdout.read())[-1]["type"] == "summary"
+            assert (process.wait(PATIENCE), process.stderr.read()) == (0, "")
+        finally:
+            process.kill()
+
+
+NOISY_DEMO = """
+import os, sys
+from streamer import loop
+from streamer.cli.main import main
+def watch(*arguments, real=loop.watch, **keywords):
+    for event in real(*arguments, **keywords):
+        os.write(1, b"native log"), os.write(2, b"native log")
+        yield event
+loop.watch = watch
+sys.argv[1:] = ["demo", "--headset", "muse", "--speed", "10"]
+main()
+"""
+
+
+def test_in_a_terminal_native_logs_never_show_and_sigterm_restores_it():
+    pty = pytest.importorskip("pty")
+    ours, theirs = pty.openpty()
+    environment = os.environ | {"TERM": "xterm-256color", "COLUMNS": "80", "LINES": "24"}
+    ends = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
+    with subprocess.Popen([sys.executable, "-c", NOISY_DEMO], env=environment, **ends) as process:
+        os.close(theirs)
+        try:
+            shown = b""
+            while b"clean" not in shown:
+                shown += os.read(ours, 65536)
+            process.terminate()
+            while b"not a diagnosis" not in shown.partition(b"\x1b[?1049l")[2]:
+                shown += os.read(ours, 65536)
+            assert process.wait(PATIENCE) == 0
+        finally:
+            process.kill()
+            os.close(ours)
+    assert b"native log" not in shown
+    assert b"sim:muse (SIMULATED): " in shown
