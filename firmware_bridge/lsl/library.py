@@ -31,18 +31,24 @@ def load() -> ModuleType:
     with _LOCK:
         if _loaded is None:
             content = quiet(read_settings(config_path()))
-            try:
-                import pylsl
-            except (ImportError, OSError, RuntimeError, AttributeError) as error:
-                found = str(error).splitlines()[0].partition(". ")[0].rstrip(". ")
-                raise EegscreenError(
-                    f"LSL cannot be used: {found}. {REMEDY} Other sources still work."
-                ) from error
+            pylsl = import_pylsl()
             # An older liblsl reads the same file by itself, and keeps logging.
             with contextlib.suppress(NotImplementedError):
                 pylsl.set_config_content(content)
             _loaded = pylsl
         return _loaded
+
+
+def import_pylsl() -> ModuleType:
+    """pylsl as yet unconfigured: good for asking its version, and for nothing else."""
+    try:
+        import pylsl
+    except (ImportError, OSError, RuntimeError, AttributeError) as error:
+        found = str(error).splitlines()[0].partition(". ")[0].rstrip(". ")
+        raise EegscreenError(
+            f"LSL cannot be used: {found}. {REMEDY} Other sources still work."
+        ) from error
+    return pylsl
 
 
 def config_path() -> Path | None:

@@ -76,7 +76,8 @@ class Announced:
         """A few words for a list."""
         rate = f"{self.rate:g} Hz" if self.rate else "no fixed rate"
         origin = f"source id {self.source_id}" if self.source_id else "no source id"
-        return f"{self.type or 'no type'}, {self.width} channels, {rate}, {origin}"
+        width = f"{self.width} channel{'s' * (self.width != 1)}"
+        return f"{self.type or 'no type'}, {width}, {rate}, {origin}"
 
 
 def search() -> list[Announced]:
