@@ -36,7 +36,7 @@ def calibrate(model: Model, data: WindowSet, logits: Sequence[NDArray[np.float32
     window_scale, window_bias, _ = _platt(
         np.concatenate(scores), np.repeat(labels, counts), np.repeat(np.divide(1, counts), counts)
     )
-    windows, _ = data.sample(np.random.default_rng(0), 96)
+    windows, _ = data.sample(np.random.default_rng(0), model.probe_windows)
     return Calibration(
         weights=tuple(weights.tolist()),
         scale=scale,

@@ -39,6 +39,8 @@ class Model(ABC):
     carry_over: float = 0.5
     """The share of its separation of the classes that a model keeps at another clinic. Band power
     keeps about half; a model that measures its own says so here."""
+    probe_windows: int = 96
+    """How many windows calibration may send through the model to measure its response to muscle."""
 
     @abstractmethod
     def fit(self, data: WindowSet, run: Run) -> list[NDArray[np.float32]] | None:

@@ -86,6 +86,8 @@ class Card(msgspec.Struct, frozen=True):
     """The same for plain band power."""
     members: dict[str, Figure] = {}
     """Each member's own AUC."""
+    checks: dict[str, Figure] = {}
+    """Further out-of-fold figures, each named by what it measures."""
     limits: tuple[str, ...] = ()
 
 

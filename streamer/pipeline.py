@@ -77,7 +77,7 @@ class Pipeline:
         traces, quality = seen
         return View(
             self._info.name,
-            round(self.timeline.seconds, 3),
+            round(self.timeline.now, 3),
             self._windower.montage.sites,
             quality,
             traces.astype(np.float32),

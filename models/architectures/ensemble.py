@@ -20,11 +20,13 @@ from models.contract import Architecture, Model, Options, Run
 from models.ensemble.linear import fit_spectral, fit_transfer, measure_carry_over
 from models.ensemble.network import EDGES, MEMBERS, EnsembleNetwork
 from models.ensemble.pool import Pool, fill_pool
+from models.ensemble.rolloff import correction, drooped
 from models.ensemble.tables import read_tables
 from models.folds import person_folds
 from models.loop import Recipe, seeded, train_network
 from models.neural import load_weights, predict, save_weights
 from models.windowset import Signal, WindowSet
+from streamer.estimate import log_odds
 
 _FOLDS, _WIDTH, _DEPTH = 3, 16, 2
 _POOL, _QUICK_POOL = 4096, 512
@@ -66,16 +68,18 @@ class Ensemble(Model):
         folds = person_folds(data, _FOLDS, run.seed)
         pool = fill_pool(data, _QUICK_POOL if run.quick else _POOL, np.random.default_rng(run.seed))
         levels = self._standardise(pool)
-        linear = np.stack(
-            [fit_spectral(pool, levels, folds), fit_transfer(pool, levels, folds, tables)], axis=2
-        )
+        spectral = fit_spectral(pool, levels, folds)
+        transfer = fit_transfer(pool, levels, folds, tables)
+        linear = np.stack([np.zeros_like(spectral), spectral, transfer], axis=2)
         if tables:
             self.carry_over = measure_carry_over(pool, levels, folds, tables)
-        # Each fit is centred on its own training people, so that the folds' scores line up.
-        middles = [pool.weights(fold) @ levels.reshape(len(levels), -1) for fold in folds]
-        offsets = np.array([[0, *(m @ fit)] for m, fit in zip(middles, linear, strict=True)])
         for index, fold in enumerate(folds):
             self._train(index, pool, fold, run)
+        self.net.linear.copy_(torch.from_numpy(linear.mean(axis=0)))
+        linear += correction(pool, levels, *self._droop(data, run.seed))
+        # Each fit is centred on its own training people, so that the folds' scores line up.
+        middles = [pool.weights(fold) @ levels.reshape(len(levels), -1) for fold in folds]
+        offsets = np.array([middle @ fit for middle, fit in zip(middles, linear, strict=True)])
         unseen = self._unseen_odds(data, folds, linear, offsets)
         scores, _ = scores_by_person(data, unseen)
         spread = np.std([each.mean(axis=0) for each in scores], axis=0) + 1e-3
@@ -117,6 +121,14 @@ class Ensemble(Model):
         train_network(self.net.nets[index], sample, _RECIPE, own)
         self.net.eval()
 
+    def _droop(self, data: WindowSet, seed: int) -> tuple[NDArray, NDArray]:
+        """What a gentle low-pass filter does to each band's level and to each member's score."""
+        before, _ = data.sample(np.random.default_rng(seed), 192)
+        after = drooped(before, self._signal.chain.rate)
+        levels = predict(self.net.front.levels, after) - predict(self.net.front.levels, before)
+        scores = log_odds(self.logits(after)) - log_odds(self.logits(before))
+        return levels.mean(axis=(0, 1)), scores.mean(axis=0)
+
     @torch.no_grad()
     def _unseen_odds(
         self, data: WindowSet, folds: Sequence[set[str]], linear: NDArray, offsets: NDArray
@@ -125,12 +137,10 @@ class Ensemble(Model):
         found = []
         for cut in data.cuts:
             index = next(i for i, fold in enumerate(folds) if cut.person in fold)
-            parts = []
-            for batch in torch.from_numpy(np.array(cut.windows)).split(64):
-                standard, levels = self.net.front(batch)
-                quanv = self.net.nets[index](standard).diff().numpy()
-                parts.append(np.hstack([quanv, levels.flatten(1).numpy() @ linear[index]]))
-            found.append(np.concatenate(parts) - offsets[index])
+            nets, weights = [self.net.nets[index]], torch.from_numpy(linear[index]).float()
+            batches = torch.from_numpy(np.array(cut.windows)).split(64)
+            odds = torch.cat([self.net.odds(batch, nets, weights) for batch in batches])
+            found.append(odds.numpy() - offsets[index])
         return found
 
     def logits(self, windows: NDArray[np.float32]) -> NDArray[np.float32]:

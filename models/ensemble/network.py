@@ -1,5 +1,6 @@
 """The ensemble as one torch module, which becomes one ONNX graph."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -96,15 +97,19 @@ class EnsembleNetwork(nn.Module):
         sites = len(signal.sites)
         self.front = Front(signal)
         self.nets = nn.ModuleList(Quanv(sites, width, depth) for _ in range(nets))
-        self.register_buffer("linear", torch.zeros(sites * (len(EDGES) - 1), len(MEMBERS) - 1))
+        self.register_buffer("linear", torch.zeros(sites * (len(EDGES) - 1), len(MEMBERS)))
         self.register_buffer("centre", torch.zeros(len(MEMBERS)))
         self.register_buffer("spread", torch.ones(len(MEMBERS)))
         self.register_buffer("carry_over", torch.tensor(0.5))
 
     def forward(self, windows: Tensor) -> Tensor:
         """See the class."""
-        standard, levels = self.front(windows)
-        logits = torch.stack([net(standard) for net in self.nets]).mean(0)
-        odds = torch.cat([logits[:, 1:] - logits[:, :1], levels.flatten(1) @ self.linear], dim=1)
-        half = (odds - self.centre) / (2 * self.spread)
+        half = (self.odds(windows, self.nets, self.linear) - self.centre) / (2 * self.spread)
         return torch.stack([-half, half], dim=2)
+
+    def odds(self, windows: Tensor, nets: Iterable[nn.Module], linear: Tensor) -> Tensor:
+        """(batch, members) unscaled: `linear` on the levels, plus the nets' mean for the first."""
+        standard, levels = self.front(windows)
+        logits = torch.stack([net(standard) for net in nets]).mean(0)
+        first = torch.tensor([float(member == "quanvnext") for member in MEMBERS])
+        return (logits[:, 1:] - logits[:, :1]) * first + levels.flatten(1) @ linear

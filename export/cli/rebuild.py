@@ -1,0 +1,31 @@
+"""`eegscreen rebuild`: make the shipped bundles again."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from firmware_bridge.headsets import HEADSETS, headset_named
+
+
+def command(
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA", help="Holds the folders husm, eegmat and bandpower.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the bundles go.")],
+    headset: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this one; may be repeated.")
+    ] = None,
+    repeats: Annotated[int, typer.Option(min=1, help="Of the cross-validation.")] = 2,
+    quick: Annotated[bool, typer.Option("--quick", help="A short trial, not fit to ship.")] = False,
+    jobs: Annotated[int, typer.Option(min=1, help="Processes.")] = 2,
+) -> None:
+    """Cross-validate, train and export the bundle of every headset."""
+    from export.shipped import rebuild
+    from export.tables import tables
+    from models.cli.terminal import showing_progress
+
+    chosen = [headset_named(name) for name in headset or HEADSETS]
+    with showing_progress() as progress:
+        manifests = [rebuild(data, each, out, repeats, quick, jobs, progress) for each in chosen]
+    print(tables(manifests))
