@@ -14,6 +14,7 @@ class Builder:
     def __init__(self, prefix: str) -> None:
         self.nodes: list[NodeProto] = []
         self.constants: list[TensorProto] = []
+        self._known: dict[tuple[Any, ...], str] = {}
         self._names = (f"{prefix}{number}" for number in count())
 
     def op(self, kind: str, *inputs: Any, output: str | None = None, **attributes: Any) -> str:
@@ -31,10 +32,14 @@ class Builder:
         return helper.make_graph(inner.nodes, name, [], [result], inner.constants)
 
     def _constant(self, value: Any) -> str:
+        """Equal constants are stored once. That lets onnxruntime see that an ensemble's members
+        all take the same moments of the window, and take them once."""
         array = np.asarray(value)
         array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64)
-        self.constants.append(numpy_helper.from_array(array, next(self._names)))
-        return self.constants[-1].name
+        if (key := (array.dtype, array.shape, array.tobytes())) not in self._known:
+            self._known[key] = next(self._names)
+            self.constants.append(numpy_helper.from_array(array, self._known[key]))
+        return self._known[key]
 
 
 def floats(name: str, shape: tuple[int | str | None, ...] | None = None) -> ValueInfoProto:

@@ -56,11 +56,13 @@ class Traced:
     ) -> bytes:
         """A model of these nodes, their placeholders compiled, and then of those in `extra`."""
         graph = Builder("c")
+        bounded = {node.output[0] for node in self.graph.node if self.call(node)}
         for node in nodes:
             if (call := self.call(node)) is None:
                 graph.nodes.append(node)
             elif isinstance(call.layer, Quanv1D):
-                quanv.write_layer(graph, call.layer, node.input[0], call.takes[-1], node.output[0])
+                x, samples = node.input[0], call.takes[-1]
+                quanv.write_layer(graph, call.layer, x, samples, node.output[0], x in bounded)
             else:
                 circuit.write_layer(graph, call.layer, node.input[0], call.takes, node.output[0])
         if extra is not None:
@@ -88,6 +90,12 @@ class _Placeholder(torch.autograd.Function):
         return node.setType(x.type().with_sizes([None, *gives]))
 
 
+def _mish(x: Tensor) -> Tensor:
+    """x tanh(softplus(x)) with one exponential; onnxruntime's Softplus goes value by value."""
+    grown = x.exp() + 1
+    return x - (x + x) / (grown * grown + 1)
+
+
 def trace(network: nn.Module, windows: NDArray[np.float32]) -> Traced:
     """Follow `network` over a window, (batch, sites, samples), leaving the batch size open."""
     calls: list[Call] = []
@@ -103,6 +111,9 @@ def trace(network: nn.Module, windows: NDArray[np.float32]) -> Traced:
 
     example, file = torch.tensor(windows[[0, 0]]), io.BytesIO()
     stand_in = rerouted(network, placeholder).cpu().eval()
+    for module in stand_in.modules():
+        if isinstance(module, nn.Mish):
+            module.forward = _mish  # type: ignore[method-assign,assignment]
     with warnings.catch_warnings(), torch.no_grad():
         shape = stand_in(example).shape[1:]
         # What the tracer warns of, such as a size taken as fixed, is for the parity check to find.

@@ -45,6 +45,7 @@ class CrossResidual(nn.Module):
             )
         )
         self.norm = nn.BatchNorm1d(width)
+        self.mish = nn.Mish()
 
     def _gather(self, features: list[Tensor], groups: int) -> Tensor:
         x = torch.cat(features, 1) if self.aggregate else features[-1]
@@ -60,7 +61,7 @@ class CrossResidual(nn.Module):
         b = self.b(a)
         c = self.c(self._gather([a, b], 4))
         d = self.d(self._gather([a, b, c], 8))
-        change = nn.functional.mish(self.norm(d))
+        change = self.mish(self.norm(d))
         return x + change if self.skip else change
 
 

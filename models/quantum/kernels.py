@@ -20,7 +20,7 @@ _compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 @_compiled
 def _turn(u: float, v: float, angle: float) -> tuple[float, float]:
-    cos, sin = math.cos(angle), math.sin(angle)
+    cos, sin = math.cos(np.float64(angle)), math.sin(np.float64(angle))
     return cos * u - sin * v, cos * v + sin * u
 
 
@@ -29,9 +29,9 @@ def _axis(theta: Floats, phi: Floats, lam: Floats) -> tuple[float, float, float]
     """One wire's Z axis turned back through its gates: B, the Y term and A."""
     x, y, z = 0.0, 0.0, 1.0
     for gate in range(len(theta) - 1, -1, -1):
-        x, y = _turn(x, y, -float(phi[gate]))
+        x, y = _turn(x, y, -phi[gate])
         z, x = _turn(z, x, -math.pi * theta[gate])
-        x, y = _turn(x, y, -float(lam[gate]))
+        x, y = _turn(x, y, -lam[gate])
     return x, y, z
 
 
@@ -91,6 +91,23 @@ def _embed(phases: Floats, places: Indexes, at: int, temperature: float, state: 
 
 
 @_compiled
+def _sums(state: Floats, bit: int, size: int, mean: Floats) -> tuple[Floats, Floats, int]:
+    """Over the amplitudes whose index has `bit` set, two at a time: their squares, and their
+    products with the amplitudes that lack it, each less `mean`; and the number of terms."""
+    ones = ones_too = cross = cross_too = fill(0)
+    j, count = bit, 0
+    while j < size:
+        k = (j + 1) | bit
+        one, one_too = load(state, j * LANES), load(state, k * LANES)
+        ones += one * one - mean
+        ones_too += one_too * one_too - mean
+        cross += one * load(state, (j - bit) * LANES) - mean
+        cross_too += one_too * load(state, (k - bit) * LANES) - mean
+        j, count = (k + 1) | bit, count + 2
+    return ones + ones_too, cross + cross_too, count
+
+
+@_compiled
 def forward(
     x: Floats,
     theta: Floats,
@@ -106,7 +123,7 @@ def forward(
     """
     batch, outputs, patches = out.shape
     wires, tiles = geometry[4], -(-patches // LANES)
-    used = min(wires, outputs)
+    used, size = min(wires, outputs), x.shape[1] * geometry[0]
     phases, places = _layout(x.shape[1], patches, geometry)
     state, row = _aligned(2 << wires), _aligned(1)  # zeros past the end, for the odd pair
     axes = [_axis(theta[o], phi[o], lam[o]) for o in range(outputs)]
@@ -115,25 +132,23 @@ def forward(
         _copy(x[b], phases, geometry[2], True)
         for tile in range(tiles):
             at = tile * LANES
-            norm = fill(2) / _embed(phases, places, at, temperature, state)
+            total = _embed(phases, places, at, temperature, state)
+            # A norm may magnify an output 300 times, so every sum is taken as its distance from
+            # an even state's. That keeps the partial sums, and their rounding errors, small.
+            mean, norm = total / fill(size), fill(1) / total
+            excess = _sums(state, 0, size, mean)[0] + mean * fill(size % 2)
             for wire in range(used):
-                bit = 1 << (wires - 1 - wire)
-                ones = ones_too = cross = cross_too = fill(0)
-                j = bit
-                while j < len(places):  # the amplitudes with this bit set, two at a time
-                    k = (j + 1) | bit
-                    one, one_too = load(state, j * LANES), load(state, k * LANES)
-                    ones += one * one
-                    ones_too += one_too * one_too
-                    cross += one * load(state, (j - bit) * LANES)
-                    cross_too += one_too * load(state, (k - bit) * LANES)
-                    j = (k + 1) | bit
-                z_moment, x_moment = fill(1) - (ones + ones_too) * norm, (cross + cross_too) * norm
+                ones, cross, count = _sums(state, 1 << (wires - 1 - wire), size, mean)
+                even = 2 * count / size
+                z_change = (fill(even) * excess - ones - ones) * norm
+                x_change = (cross + cross - fill(even) * excess) * norm
                 kept = ((b * tiles + tile) * used + wire) * 2 * LANES
-                store(moments, kept, z_moment)
-                store(moments, kept + LANES, x_moment)
+                store(moments, kept, fill(1 - even) + z_change)
+                store(moments, kept + LANES, fill(even) + x_change)
                 for o in range(wire, outputs, wires):
-                    value = fill(axes[o][2]) * z_moment + fill(axes[o][0]) * x_moment
+                    x_axis, _, z_axis = axes[o]
+                    change = fill(z_axis) * z_change + fill(x_axis) * x_change
+                    value = fill(z_axis * (1 - even) + x_axis * even) + change
                     if at + LANES <= patches:
                         store(out, (b * outputs + o) * patches + at, value)
                     else:
