@@ -9,8 +9,8 @@ from models.windowset import WindowSet
 
 
 def _spaced(size: int, count: int) -> slice:
-    step = max(1, size // count)
-    return slice(step // 2, step * count, step)
+    step = max(1, -(-size // count))
+    return slice(step // 2, None, step)
 
 
 def evenly(windows: NDArray[np.float32], count: int) -> NDArray[np.float32]:

@@ -152,6 +152,8 @@ def _loss(network: nn.Module, windows: Tensor, labels: Tensor) -> Tensor:
 class ActsModel(NeuralModel):
     """Freezes the prototypes when training ends."""
 
+    probe_windows = 32
+
     def finish(self, data: WindowSet, run: Run) -> None:
         """Compute the prototypes from a balanced draw of the training windows."""
         body = self.net.body

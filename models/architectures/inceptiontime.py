@@ -69,9 +69,11 @@ def _build(signal: Signal, options: Options) -> NeuralModel:
         optimiser=lambda parameters: torch.optim.NAdam(parameters, lr=1e-3),
         augment=random_crop(signal, options),
     )
-    return NeuralModel(
+    model = NeuralModel(
         signal, lambda: InceptionTime(len(signal.sites), len(signal.classes), filters), recipe
     )
+    model.probe_windows = 32
+    return model
 
 
 ARCHITECTURE = Architecture("inceptiontime", _build, {"filters": "32", "crop": "whole"})

@@ -22,6 +22,8 @@ _LEARNED = "learned.npz"
 class OfflineModel(Model):
     """A two-class model that is wholly described by a few arrays, and cannot be exported."""
 
+    probe_windows = 8
+
     def __init__(self, signal: Signal) -> None:
         require_two_classes(signal)
         self.signal = signal

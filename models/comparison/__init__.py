@@ -1,0 +1,1 @@
+"""Every architecture on one cohort, in one table. See docs/comparison.md."""

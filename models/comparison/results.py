@@ -1,0 +1,81 @@
+"""Run the comparison part by part, and keep each finished part so that a rerun resumes."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import msgspec
+
+from models.cache import cache_path, code_key, key
+from models.comparison.cells import Bench, Booster, Cell, booster, measure, trials
+from models.comparison.plan import ENTRIES, Entry
+from models.explain.noise import NoiseLevel, Uncertainty, noise_sweep, uncertainty
+from models.storage import private_file
+
+_BOOSTED = ("thesis-forest", "thesis-xgboost", "thesis-catboost")
+
+
+class Result(msgspec.Struct, omit_defaults=True):
+    """What is known of one entry so far."""
+
+    paper: Cell | None = None
+    safe: Cell | None = None
+    uncertainty: list[Uncertainty] | None = None
+    noise: list[NoiseLevel] | None = None
+    booster: Booster | None = None
+    seconds: float = 0.0
+    """Of this process's CPU, which leaves out any workers'."""
+
+
+@dataclass
+class Comparison:
+    """Every entry's result under one bench, as far as the cache has them."""
+
+    bench: Bench
+
+    def __post_init__(self) -> None:
+        self.results = {entry.name: self._kept(entry) for entry in ENTRIES}
+
+    def _path(self, entry: Entry) -> Path:
+        recordings = [
+            (r.signal_key, r.person, r.group, r.label, r.condition, r.spans)
+            for r in self.bench.cohort.recordings
+        ]
+        code = code_key(measure.__module__, f"models.architectures.{entry.architecture}")
+        settings = self.bench.cohort.classes, self.bench.sites, self.bench.budget, self.bench.device
+        return cache_path("comparison", key(recordings, settings, entry, code) + ".json")
+
+    def _kept(self, entry: Entry) -> Result:
+        with suppress(OSError, msgspec.DecodeError):
+            return msgspec.json.decode(self._path(entry).read_bytes(), type=Result)
+        return Result()
+
+    def _parts(self, entry: Entry) -> dict[str, Callable[[], object]]:
+        bench = self.bench
+        parts: dict[str, Callable[[], object]] = {
+            "paper": partial(measure, bench, entry, "paper"),
+            "safe": partial(measure, bench, entry, "safe"),
+        }
+        if entry.name == "quanvnext":
+            parts["uncertainty"] = lambda: uncertainty(trials(bench, entry))
+        if entry.name == "sobel":
+            parts["noise"] = lambda: noise_sweep(trials(bench, entry))
+        if entry.name in _BOOSTED:
+            parts["booster"] = partial(booster, bench, entry)
+        return parts
+
+    def run(self, entries: Sequence[Entry]) -> Iterator[str]:
+        """Measure what is missing, and yield the name of each part once it is kept."""
+        for entry in entries:
+            result = self.results[entry.name]
+            for part, work in self._parts(entry).items():
+                if getattr(result, part) is None:
+                    began = time.process_time()
+                    setattr(result, part, work())
+                    result.seconds += time.process_time() - began
+                    with private_file(self._path(entry)) as file:
+                        file.write(msgspec.json.encode(result))
+                    yield f"{entry.name}, {part}"

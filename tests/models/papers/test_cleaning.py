@@ -1,0 +1,57 @@
+"""ASR and ICA take artefacts out and leave the rest, and their limit reaches the card."""
+
+import numpy as np
+import pytest
+from scipy.signal import butter, sosfiltfilt
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.headsets import HEADSETS
+from firmware_bridge.source import Chunk, StreamInfo
+from models.cleaning import cleaned, parse_steps
+from models.cohorts.arrays import blocks
+from models.protocol import Protocol
+from streamer.recordings.base import Recording
+from tests.models.papers.conftest import SITES, simulate
+
+CAP = HEADSETS["cap"].sites
+
+
+def through(steps, data, sites=CAP):
+    source = Recording(StreamInfo("test", 256, sites), iter([Chunk(data)]))
+    return np.concatenate([block.data for block in blocks(cleaned(source, steps))])
+
+
+def above_1_hz(data):
+    return sosfiltfilt(butter(4, (1.5, 30), "bandpass", fs=256, output="sos"), data, axis=0)
+
+
+@pytest.mark.parametrize("step", ["asr", "ica"])
+def test_blinks_go_and_the_brain_stays(step):
+    brain, seconds = simulate("cap", 0, 31), np.arange(31 * 256) / 256
+    brain = brain[: len(seconds)]
+    brain[:, CAP.index("Pz")] = 7.0
+    blinks = sum(np.exp(-(((seconds - at) / 0.08) ** 2)) for at in (6, 14, 21, 27))
+    spread = [{"Fp1": 400, "Fp2": 400, "F7": 120, "F8": 120, "Fz": 90}.get(s, 0) for s in CAP]
+    artefact = np.outer(blinks, spread)
+    left = through((step,), brain + artefact) - brain
+    assert above_1_hz(left)[:, 0].std() < 0.5 * above_1_hz(artefact)[:, 0].std()
+    assert above_1_hz(left)[:, -1].std() < 0.4 * above_1_hz(brain)[:, -1].std()
+    assert not left[:, CAP.index("Pz")].any()
+
+
+def test_too_little_signal_is_refused():
+    with pytest.raises(InputError, match="has 5 s at 256 Hz"):
+        through(("asr",), simulate("cap", 0, 5))
+    with pytest.raises(InputError, match="signal at 2 named sites"):
+        through(("ica",), simulate("muse", 0, 31)[:, :2], SITES[:2])
+
+
+def test_steps_keep_their_order_and_unknown_ones_are_refused():
+    assert parse_steps(" ICA, asr,ica") == ("ica", "asr")
+    with pytest.raises(InputError, match="--clean takes"):
+        parse_steps("asr,besa")
+
+
+def test_the_card_says_that_live_signal_is_not_cleaned(cohort):
+    limits = Protocol(SITES, "paper", ("asr", "ica")).limits(cohort)
+    assert any("ASR and ICA" in limit and "no such cleaning" in limit for limit in limits)
