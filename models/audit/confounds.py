@@ -118,11 +118,9 @@ def _traits(people: list[Files]) -> Iterator[_Trait]:
         return np.array([own[(len(own) - 1) // 2] for own in values], float)
 
     yield _Trait(
-        "pass band, low edge", each(lambda _, s: traits.high_pass(s.spectrum)), _range("Hz", 1)
+        "pass band, bottom", each(lambda _, s: traits.high_pass(s.spectrum)), _range("Hz", 1)
     )
-    yield _Trait(
-        "pass band, high edge", each(lambda _, s: traits.low_pass(s.spectrum)), _range("Hz")
-    )
+    yield _Trait("pass band, top", each(lambda _, s: traits.low_pass(s.spectrum)), _range("Hz"))
     lines = [np.concatenate([traits.lines(s.spectrum) for _, s in files]) for files in people]
     for low, high in traits.line_bands(lines, max(2, len(people) // 10)):
         present = np.array([((own >= low) & (own <= high)).any() for own in lines], float)
@@ -149,7 +147,8 @@ def _range(unit: str, digits: int = 0) -> Callable[[Floats], str]:
     def say(values: Floats) -> str:
         low, middle, high = (f"{x:.{digits}f}" for x in np.percentile(values, [0, 50, 100]))
         usual = f"{middle} {unit}".strip()
-        return usual if low == high else f"{usual} ({low} to {high})"
+        to = " to " if values.min() < 0 else "-"
+        return usual if low == high else f"{usual} ({low}{to}{high})"
 
     return say
 

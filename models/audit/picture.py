@@ -36,4 +36,4 @@ def draw_spectra(found: Audit, path: Path) -> None:
         whole.set(ylabel="dB re 1 \N{MICRO SIGN}V\N{SUPERSCRIPT TWO}/Hz, median over sites")
         whole.set_title("Each recording, and each class's median", loc="left")
         close.set_title("Close up. Grey: lines that predict the label", loc="left")
-        whole.legend(loc="upper right")
+        whole.legend(loc="lower center")

@@ -61,11 +61,10 @@ def _show(found: "Audit", picture: Path) -> None:
     for line in (*found.cohort.notes, *map(str, found.cohort.copies or ["No copies found."])):
         say(line)
     table(
-        ["", "", *found.people, "balanced accuracy"],
+        ["", *found.people, "balanced accuracy"],
         (
             [
-                "!" if confound.flagged else "",
-                confound.name,
+                f"{'!' if confound.flagged else ' '} {confound.name}",
                 *(confound.by_class.get(name, "") for name in found.people),
                 interval(confound.balanced_accuracy),
             ]

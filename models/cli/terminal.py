@@ -1,5 +1,6 @@
 """Progress and warnings on stderr, tables on stdout. No name is ever read as markup."""
 
+import math
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -47,10 +48,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def interval(figure: "Figure | None") -> str:
-    """`0.85 (0.72 to 0.95)`, or a dash for what is undefined."""
+    """`0.85 (0.72-0.95)`, or a dash for what is undefined."""
     if figure is None:
         return "-"
-    return f"{figure.value:.2f} ({figure.low:.2f} to {figure.high:.2f})"
+    to = " to " if figure.low < 0 else "-"
+    return f"{figure.value:.2f} ({figure.low:.2f}{to}{figure.high:.2f})"
 
 
 @contextmanager
@@ -72,19 +74,23 @@ def showing_progress() -> Iterator[Progress]:
 
         def advance(stage: str, done: int, total: int) -> None:
             task, before = tasks.get(stage) or (shown.add_task(stage, completed=done), done)
-            (shown.reset if done < before else shown.update)(task, total=total, completed=done)
+            (shown.reset if done < before else shown.update)(
+                task, total=total or None, completed=done
+            )
             tasks[stage] = task, done
 
         yield advance
 
 
 def _logger() -> Progress:
-    told: dict[str, float] = {}
+    told: dict[str, tuple[float, int]] = {}
 
     def log(stage: str, done: int, total: int) -> None:
-        now = time.monotonic()
-        if stage not in told or done == total or now - told[stage] >= _SECONDS_BETWEEN_LINES:
-            print(f"{stage}: {done} of {total}", file=sys.stderr, flush=True)
-            told[stage] = now
+        now, (then, before) = time.monotonic(), told.get(stage, (-math.inf, -1))
+        if done != before and (done == total or now - then >= _SECONDS_BETWEEN_LINES):
+            print(
+                f"{stage}: {done}" + (f" of {total}" if total else ""), file=sys.stderr, flush=True
+            )
+            told[stage] = now, done
 
     return log
