@@ -105,6 +105,8 @@ class Source(ABC):
     """An open stream of EEG. Use it as a context manager."""
 
     info: StreamInfo
+    shareable = False
+    """`reopen` may be called while the source is still open."""
 
     @abstractmethod
     def read(self, timeout: float) -> Chunk | None:

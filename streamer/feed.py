@@ -96,6 +96,7 @@ def _follow(source: Source, clock: Clock, stop: threading.Event) -> Feed:
     known = source.info
     heard = opened = clock.now()
     stalled = reopened = False
+    spare: Source | None = None
     try:
         while not stop.is_set():
             try:
@@ -105,7 +106,17 @@ def _follow(source: Source, clock: Clock, stop: threading.Event) -> Feed:
             except SourceLostError as error:
                 chunk, gone = None, str(error)
             silent = clock.now() - heard
-            if chunk is not None and len(chunk.data):
+            arrived = chunk is not None and len(chunk.data) > 0
+            if spare is not None:
+                (spare if arrived else source).close()
+                source, reopened, spare = (
+                    source if arrived else spare,
+                    reopened or not arrived,
+                    None,
+                )
+                if not arrived:
+                    continue
+            if chunk is not None and arrived:
                 if reopened and (change := _difference(known, source.info)):
                     yield Notice("changed", f"the source came back with {change}")
                     yield Replaced(known := source.info, silent)
@@ -121,7 +132,11 @@ def _follow(source: Source, clock: Clock, stop: threading.Event) -> Feed:
                 stalled = True
                 yield Notice("stalled", gone or f"no samples for {math.ceil(silent)} s")
             yield Silence(silent)
-            if gone or clock.now() - max(heard, opened) >= REOPEN_SECONDS:
+            overdue = clock.now() - max(heard, opened) >= REOPEN_SECONDS
+            if overdue and source.shareable and not gone:
+                # It may only have paused: keep listening until the new connection stands.
+                spare, opened = _retry(source, clock, stop), clock.now()
+            elif overdue or gone:
                 source.close()
                 while (again := _retry(source, clock, stop)) is None:
                     if stop.is_set():
@@ -130,6 +145,8 @@ def _follow(source: Source, clock: Clock, stop: threading.Event) -> Feed:
                 source, opened, reopened = again, clock.now(), True
     finally:
         source.close()
+        if spare is not None:
+            spare.close()
 
 
 def _retry(source: Source, clock: Clock, stop: threading.Event) -> Source | None:

@@ -40,6 +40,7 @@ class Decoder:
         self._scale = full_scale(gain) / _FULL_SCALE
         self._bytes = b""
         self._aligned = True
+        self._footer = _FOOTER
         self._counter = 255  # a board that has just started counts from 0
         self._number: int | None = None  # the last packet's, without the wrapping
         self._row: int | None = None
@@ -63,10 +64,16 @@ class Decoder:
         data, at = self._bytes + received, 0
         numbers, packets = [], []
         while at + PACKET_BYTES <= len(data):
-            sound = _framed(data, at)
+            following = at + PACKET_BYTES
+            # One in 16 packets that are cut short has a footer's likeness in the right place.
+            if following < len(data):
+                sound = _framed(data, at) and data[following] == _HEADER
+            elif data[following - 1] == self._footer:
+                sound = _framed(data, at)
+            else:
+                break
             ahead = (data[at + 1] - self._counter) % 256
             if sound and not (self._aligned and ahead == 1):
-                following = at + PACKET_BYTES
                 if following + PACKET_BYTES > len(data):
                     break
                 step = (data[following + 1] - data[at + 1]) % 256
@@ -76,11 +83,11 @@ class Decoder:
                 self._aligned = False
                 at = found if (found := data.find(_HEADER, at + 1)) >= 0 else len(data)
                 continue
-            self._counter, self._aligned = data[at + 1], True
+            self._counter, self._footer, self._aligned = data[at + 1], data[following - 1], True
             self._number = self._counter if self._number is None else self._number + (ahead or 256)
             numbers.append(self._number)
             packets.append(data[at + 2 : at + 26])
-            at += PACKET_BYTES
+            at = following
         self._bytes = data[at:]
         return numbers, b"".join(packets)
 

@@ -43,6 +43,8 @@ def open_lsl(wanted: str, options: SourceOptions, again: str | None = None) -> S
 class LslSource(PumpedSource):
     """liblsl's own recovery is off: it would not notice a change of rate or labels."""
 
+    shareable = True
+
     def __init__(
         self, wanted: str, stream: Announced, options: SourceOptions, markers: MarkerTap | None
     ) -> None:

@@ -123,6 +123,9 @@ class _Listener:
     def remove(self, tap: MarkerTap) -> None:
         with self._lock:
             self._taps = [each for each in self._taps if each is not tap]
+            last = None if self._taps else self._thread
+        if last:  # so that no thread is inside liblsl when the program ends
+            last.join(timeout=1.0)
 
     def _run(self) -> None:
         resolver = load().ContinuousResolver(pred="nominal_srate=0")

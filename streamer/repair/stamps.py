@@ -9,6 +9,7 @@ import math
 import statistics
 from collections import deque
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,6 +39,15 @@ class _Second:
     """Summed lateness with the holes left in, for the rate."""
     numbers: float = 0.0
     jumps: int = 0
+
+
+class _Rise(NamedTuple):
+    """What a rise in lateness turned out to be; with neither field, a passing delay."""
+
+    hole: float = 0.0
+    """Seconds of signal that are missing."""
+    filler: int | None = None
+    """A later row whose stamp belongs here."""
 
 
 class RateMeter:
@@ -148,12 +158,13 @@ class StampReader:
                 rise = self._lasting(stamps, lost, row, late, least, final)
                 if rise is None:
                     return row
-                if isinstance(rise, int):
-                    for values in (stamps, lost, order):
-                        values.insert(row, values.pop(rise))  # type: ignore[attr-defined]
+                if rise.filler is not None:
+                    stamps.insert(row, stamps.pop(rise.filler))
+                    lost.insert(row, lost.pop(rise.filler))
+                    order.insert(row, order.pop(rise.filler))
                     continue
-                if rise:
-                    lost[row] += self._open_hole(rise, stamp, counted)
+                if rise.hole:
+                    lost[row] += self._open_hole(rise.hole, stamp, counted)
                     late = raw - self._shift
             now = self._now
             if stamp < self._stamp - _STEP_BACK_SECONDS or counted * period > LONG_HOLE_SECONDS:
@@ -177,11 +188,8 @@ class StampReader:
 
     def _lasting(
         self, stamps: list[float], lost: list[int], row: int, late: float, least: float, final: bool
-    ) -> float | int | None:
-        """The lateness at which a rise settles; 0.0 if it is taken back; None if too early to say.
-
-        An integer is a later row whose stamp belongs in the hole.
-        """
+    ) -> _Rise | None:
+        """Look ahead from a row that is later than any before it; None if too early to say."""
         period, bar = self._period, self._ceiling + max(self._margin, least)
         due = stamps[row] - late  # the stamp that a row with no lateness would carry
         lowest, checked, checked_at = late, late, stamps[row]
@@ -191,17 +199,17 @@ class StampReader:
             due += (1 + lost[ahead]) * period
             if stamp - due <= bar:
                 fits = abs(stamp - self._stamp - period) < period / 2 and stamp < stamps[row]
-                return ahead if fits and self._margin < 3 * period else 0.0
+                return _Rise(filler=ahead if fits and self._margin < 3 * period else None)
             lowest = min(lowest, stamp - due)
             if stamp - checked_at >= LOOKAHEAD_SECONDS:
                 if checked - lowest < 0.1 * LOOKAHEAD_SECONDS:
-                    return lowest - self._floor()
+                    return _Rise(lowest - self._floor())
                 checked, checked_at = lowest, stamp  # still catching up
         if end <= len(stamps):
-            return 0.0
+            return _Rise()
         if not final:
             return None
-        return lowest - self._floor() if lowest > bar + LOOKAHEAD_SECONDS else 0.0
+        return _Rise(lowest - self._floor() if lowest > bar + LOOKAHEAD_SECONDS else 0.0)
 
     def _floor(self) -> float:
         """The lowest lateness just before this row."""
