@@ -71,17 +71,16 @@ def describe(
         why.append(f"Left out: {_listed(left)}.")
 
     channels = tuple(site or f"ch{n}" for n, site in enumerate(chosen.values(), 1))
-    device = options.headset or headset_with(channels) or headset
     if options.unit is not None and unit not in (None, options.unit):
         why.append(f"The unit is {options.unit} by --unit; the source says {unit}.")
     info = StreamInfo(
         name=name,
-        rate=_rate(name, rate, options, device, why),
+        rate=_rate(name, rate, options, options.headset or headset, why),
         channels=channels,
         unit=options.unit or unit,
         unit_given=options.unit is not None,
         format=format,
-        headset=device,
+        headset=options.headset or headset_with(channels) or headset,
         live=live,
         simulated=simulated,
         rails=rails,
@@ -182,7 +181,7 @@ def _rate(
     rate = options.rate or stated
     if options.rate and stated and options.rate != stated:
         why.append(f"The rate is {options.rate:g} Hz by --rate; the source says {stated:g} Hz.")
-    if not rate and headset is not None:
+    if not rate and headset is not None and headset != "cap":  # caps run at any rate
         device = headset_named(headset)
         rate = device.rate
         why.append(f"The rate is not stated; {rate:g} Hz is usual for the {device.title}.")

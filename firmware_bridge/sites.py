@@ -16,7 +16,7 @@ _AUXILIARY = re.compile(
     r"|time|stamp|sample|index|package|packet|mark|event|d?trig|stim|status|annot|valid|interpol"
     r"|hardware|analog|digital|other|label|unnamed|delta|theta|alpha|beta|gamma|(t|sti|cq|hsi)\b)"
 )
-# The sensors of EGI's geodesic nets that lie nearest these sites, by the size of the net.
+# The sensors of EGI's geodesic nets that usually stand for these sites, by the size of the net.
 _NET_SITES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _NETS = {
     64: (10, 5, 18, 12, 6, 60, 58, 24, 20, 65, 50, 52, 30, 28, 34, 42, 44, 35, 39),

@@ -25,7 +25,7 @@ _COLUMNS = (
 def command(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Recordings, or folders of them.", readable=False),
+        typer.Argument(metavar="FILE", help="Recordings, or folders of them.", readable=False),
     ],
     json: shared.JsonOption = False,
     csv: Annotated[

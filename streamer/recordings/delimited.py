@@ -192,11 +192,10 @@ class _Decoder:
 
 def _is_cut_short(row: Row, table: Table) -> bool:
     """Whether a last line without its line end is less than every whole row near the start."""
-    if len(row) < min(map(len, table.rows)):
-        return True
-    return len(row[-1].strip()) < min(
-        len(cell.strip()) for cell in cells_of(table.rows, len(row) - 1)
-    )
+    cells = [cell.strip() for cell in cells_of([row, *table.rows], len(row) - 1)]
+    decimals = [len(cell.replace(",", ".").partition(".")[2]) for cell in cells]
+    measures = [len(row), *map(len, table.rows)], [*map(len, cells)], decimals
+    return any(last < min(others) for last, *others in measures)
 
 
 def _chunks(path: Path, name: str, table: Table, decoder: _Decoder) -> Chunks:

@@ -45,8 +45,8 @@ def open_lab(path: Path, name: str, kind: str, options: SourceOptions) -> Record
         eeg = [column for column, type_ in enumerate(types) if type_ == "eeg"]
         possible = eeg or [column for column, type_ in enumerate(types) if type_ == "misc"]
         rate = round(float(raw.info["sfreq"]), 6)
-        # mne gives volts. Go back to what the file stores, so that a wrong unit can be put right.
-        unit: Unit | None = None if not eeg else "V" if kind == "FIF" else "uV"
+        # mne gives volts. Go back to the unit that the format stores, so a wrong one can be mended.
+        unit: Unit | None = None if not eeg else "V" if kind in ("FIF", "GDF") else "uV"
         info, columns = describe(name, raw.ch_names, rate, unit, options, format=kind, eeg=possible)
         scale = 1e6 if unit == "uV" else 1.0
         return Recording(info, _chunks(raw, name, kind, columns, scale), stack.pop_all())

@@ -185,6 +185,8 @@ def _headerless(table: Table, plain: Layout) -> Layout:
     width = len(table.labels)
     while width > 1 and not any(map(str.strip, cells_of(table.rows, width - 1))):
         width -= 1
+    if width < len(table.labels) and width - 1 in plain.times and width + 1 in _BOARDS:
+        width += width != 11  # BrainFlow's last column, of markers, has been emptied
     if width == 17 and not plain.times and np.median(np.diff(table.values(15), prepend=0)) == 1:
         return replace(_unicorn(plain, list(range(8)), (16, 0.0)), counters=[15])
     if width == 11 and 10 in plain.times and np.nanmax(table.values(0), initial=0) < 256:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import median_low
@@ -100,7 +101,7 @@ def read_table(lines: Iterable[str], name: str) -> Table:
     width = max((len(row) for row in full[:_TOP_LINES]), default=0)
     header = _header(rows[:first], min(usual, _count(rows[first])[0]))
     if header is not None:
-        labels = [cell.strip() for cell in rows[header]]
+        labels = [unicodedata.normalize("NFKC", cell).strip() for cell in rows[header]]
     else:
         # Emotiv's older programs list the labels inside their title line.
         listed = re.search(r"labels:([^,;\t]*)", "".join(head[:first]))
@@ -138,7 +139,8 @@ def _fit(lines: list[str], separator: str) -> float:
 
 def _is_data(row: Row, usual: int) -> bool:
     values, cells = _count(row)
-    return values > cells / 2 and values >= min(usual / 2, 8) and row[0][:1] not in ("%", "#")
+    comment = re.match(r"%|#(?![A-Z])", row[0])  # but a spreadsheet's #N/A is a cell
+    return values > cells / 2 and values >= min(usual / 2, 8) and not comment
 
 
 def _is_placeholder(row: Row) -> bool:
