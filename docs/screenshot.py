@@ -20,7 +20,7 @@ from streamer.events import Event, Marker, View
 from streamer.loop import watch
 from streamer.monitoring.monitor import Monitor, Plan
 
-SIZE = (132, 42)
+SIZE = (136, 48)
 SECONDS = 200.0
 CELL, ROW = 8, 16
 DOTS = ((0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3))

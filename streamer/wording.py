@@ -19,7 +19,7 @@ HEADLINES: dict[Verdict, str] = {
 MEANINGS: dict[Verdict, str] = {
     "lower": "The signal looks more like that of the people without depression in the studies.",
     "inconclusive": "The signal could belong to either group in the studies: with depression or "
-    "without. This is a normal outcome.",
+    "without. That is a normal outcome, and neither good nor bad news.",
     "elevated": "The signal looks more like that of the people with depression in the studies. "
     "Tension, medicines and other conditions can look the same.",
     "none": "The signal was not good enough for a number. That says nothing about your health.",
@@ -84,7 +84,12 @@ def sentence(text: str | None) -> str:
 
 def basis(summary: Summary) -> str:
     """How much signal a result rests on."""
-    return f"{clock(summary.clean_seconds)} of clean signal out of {clock(summary.seconds)}"
+    return f"{_length(summary.clean_seconds)} of clean signal out of {_length(summary.seconds)}"
+
+
+def _length(seconds: float) -> str:
+    minutes, rest = divmod(int(seconds), 60)
+    return f"{rest} s" if not minutes else f"{minutes} min {rest} s" if rest else f"{minutes} min"
 
 
 def summary_line(summary: Summary) -> str:

@@ -22,11 +22,11 @@ _PANELS = {
     "Research": ("qpu",),
 }
 _EXTRAS = {
-    "train": "torch pennylane sklearn onnx joblib matplotlib openpyxl",
+    "train": "torch pennylane sklearn onnx joblib matplotlib openpyxl imblearn numba",
     "lab": "mne",
-    "papers": "antropy xgboost catboost pyts aeon umap imblearn meegkit asrpy skimage nolds",
+    "papers": "catboost meegkit neurokit2 pyts skimage umap xgboost",
     "cluster": "dask distributed",
-    "qpu": "qiskit qiskit_aer qiskit_ibm_runtime",
+    "qpu": "qiskit qiskit_aer qiskit_ibm_runtime filelock",
 }
 _INTERRUPTED = 130
 

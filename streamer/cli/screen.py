@@ -114,7 +114,8 @@ def _guided(
     app = ScreeningApp(typed, remembered, lambda chosen: Session(request, chosen, history))
     show(app, app)
     if result := app.session.result:
-        Console().print(ResultPage(result), afterword(app.session), wording.NOT_A_DIAGNOSIS)
+        Console().print(ResultPage(result), afterword(app.session))
+        print(wording.NOT_A_DIAGNOSIS)
     else:
         print("Stopped before a result. Nothing was added to your history.")
     return app.session

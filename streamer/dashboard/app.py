@@ -12,26 +12,27 @@ from textual.widgets import Input, Static
 from firmware_bridge.text import printable
 from streamer import wording
 from streamer.dashboard import panels
-from streamer.dashboard.detail import Detail, retitle
+from streamer.dashboard.detail import Detail
 from streamer.dashboard.frame import BADGE, Frame, Picture
 from streamer.dashboard.overview import Overview
 from streamer.drawing.canvas import ACCENT, ALARM, MUTED, fit_end
+from streamer.estimate import COVERAGE
 from streamer.monitoring.monitor import Monitor
 from streamer.monitoring.runner import Runner
 
 _LONGEST_LABEL = 80
 _BADGES = {"Recording": "REC", "Publishing": "LSL", "Logging": "LOG"}
 _KEYS = """\
-m      Drop a marker at this moment, then name it. In the overview it goes to every source.
-↑ ↓    Choose a source in the overview; page through the traces of a source.
-1-9    Open that source. Enter opens the chosen one, ← and → its neighbours.
+m      Mark this moment, then name it. From the overview, on every source.
+↑ ↓    Choose in the overview, or page through a source's traces.
+1-9    Open that source; enter the chosen one; ← → its neighbours.
 esc    Back to the overview.
 z      Plot the last five minutes, or everything from the start.
 q      Stop, and print each source's summary."""
 _READING = (
-    "On the gauge, ● is the risk and ┣━┫ the range it may lie in. The verdict is lower or elevated "
-    "only when that whole range is on one side of 50%. STALE marks a number from before the "
-    "signal stopped."
+    f"On the gauge, ● is the risk and ┣━┫ its range, with {COVERAGE:.0%} confidence. The verdict "
+    "is lower or elevated only when that whole range is on one side of 50%. STALE marks a number "
+    "from before the signal stopped."
 )
 
 
@@ -43,7 +44,7 @@ class MonitorApp(Frame):
         Binding("m", "mark"),
         Binding("z", "zoom"),
         Binding("question_mark,h,f1", "about"),
-        Binding("escape", "back"),
+        Binding("escape", "leave"),
         Binding("enter", "open(None)"),
         Binding("up,k", "move(-1)"),
         Binding("down,j", "move(1)"),
@@ -61,7 +62,7 @@ class MonitorApp(Frame):
         self._marking: list[tuple[Runner, float]] = []
         self._markers_dropped = 0
         self._overview, self._detail = Overview(), Detail()
-        self._qpu = Picture("qpu", "QPU")
+        self._qpu = Picture("qpu", "QPU check")
         self._about_text = Static()
         self._about = VerticalScroll(self._about_text, id="about", classes="panel")
         self._about.border_title = "Help"
@@ -88,10 +89,7 @@ class MonitorApp(Frame):
             self._detail.show(self._runners[self._cursor].state)
         if self._monitor.qpu:
             qpu = self._monitor.qpu.state
-            lines = [(line, "") for line in qpu.lines()]
-            self._qpu.show(lines, partial(panels.words_panel, lines))
-            self._qpu.styles.height = len(lines) + 2
-            retitle(self._qpu, "QPU check" + (" · remote" if qpu.remote else " · simulated here"))
+            self._qpu.show(qpu, partial(panels.qpu_panel, qpu))
         self._show_bars()
         never_opened = not any(runner.state.opened for runner in self._runners)
         if self._monitor.done.is_set() and (never_opened or self._monitor.plan.duration):
@@ -163,7 +161,7 @@ class MonitorApp(Frame):
         self._detail.whole_course = not self._detail.whole_course
         self.redraw()
 
-    def action_back(self) -> None:
+    def action_leave(self) -> None:
         """Leave the prompt, the help or the open source."""
         if self._marking:
             self._marking = []
@@ -177,7 +175,7 @@ class MonitorApp(Frame):
     def action_about(self) -> None:
         """Show the keys, and what a small screen has no room for."""
         if self._in_about:
-            self.action_back()
+            self.action_leave()
             return
         state = self._runners[self._cursor].state
         sections = {"Keys": [(_KEYS, "")], "Reading the estimate": [(_READING, "")]}
@@ -217,4 +215,4 @@ class MonitorApp(Frame):
         self._markers_dropped += 1
         for runner, t in self._marking:
             runner.mark(submitted.value.strip() or f"marker {self._markers_dropped}", t)
-        self.action_back()
+        self.action_leave()

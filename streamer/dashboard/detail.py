@@ -9,9 +9,9 @@ from streamer import wording
 from streamer.dashboard import panels
 from streamer.dashboard.frame import Picture
 from streamer.drawing import plots
-from streamer.drawing.canvas import MUTED, WARNING, Canvas
+from streamer.drawing.canvas import MUTED, Canvas
 from streamer.drawing.head import LEGEND, head_map
-from streamer.events import Marker, Summary
+from streamer.events import Summary
 from streamer.monitoring.state import RECENT_SECONDS, SourceState
 
 _SHORTEST_SPAN = 60.0
@@ -19,7 +19,7 @@ _NOTICE_SECONDS = 10.0
 _NOTES_SHOWN = 30
 
 
-def retitle(picture: Picture, title: str, subtitle: str = "") -> None:
+def _retitle(picture: Picture, title: str, subtitle: str = "") -> None:
     """Set a panel's titles, from our own words only: Textual reads markup in them."""
     if (picture.border_title, picture.border_subtitle or "") != (title, subtitle):
         picture.border_title, picture.border_subtitle = title, subtitle
@@ -71,15 +71,17 @@ class Detail(Vertical):
         self._head.show(quality, partial(head_map, quality))
         good = sum(contact == "good" for contact in quality.values())
         count = f" {good}/{len(quality)} good" if quality else ""
-        retitle(self._head, "Contact" + (" · stale" if state.trouble else count), LEGEND)
+        _retitle(self._head, "Contact" + (" · stale" if state.trouble else count), LEGEND)
         about = panels.about_model(state.opened.manifest) if state.opened else []
         self._model.show(about, partial(panels.words_panel, about))
+        _retitle(self._model, "Model", "? for all its limits" if about else "")
         latest = list(state.notes)[-_NOTES_SHOWN:][::-1]
         notes = [panels.note_text(note) for note in latest]
         self._notes.show(notes, partial(panels.words_panel, notes or [("None yet.", MUTED)]))
-        line = [(panels.facts(state), MUTED)]
-        if latest and state.t - latest[0].t < _NOTICE_SECONDS and state.phase == "streaming":
-            line.append(notes[0] if isinstance(latest[0], Marker) else (notes[0][0], WARNING))
+        fresh = latest and state.t - latest[0].t < _NOTICE_SECONDS and state.phase == "streaming"
+        line = [(panels.facts(state, brief=bool(fresh)), MUTED), *(notes[:1] if fresh else [])]
+        if fresh and getattr(latest[0], "state", None) == "warning":
+            line.reverse()  # on a narrow screen, the warning is the one to be read whole
         self._facts.show(line, partial(_facts_line, line))
 
     def _show_estimate(self, state: SourceState) -> None:
@@ -87,7 +89,7 @@ class Detail(Vertical):
         subject = (state, result, state.stale, state.trouble, state.phase)
         self._estimate.show(subject, partial(panels.estimate_panel, state))
         title = "Estimate over the whole signal" if isinstance(result, Summary) else "Estimate"
-        retitle(
+        _retitle(
             self._estimate,
             title + (f" · {wording.SIMULATED}" if state.simulated else ""),
             f"{wording.clock(result.clean_seconds)} clean" if result else "",
@@ -96,16 +98,16 @@ class Detail(Vertical):
     def _show_course(self, state: SourceState) -> None:
         markers = list(state.markers)
         subject = (state, state.course.count, markers[-1:], self.whole_course)
-        whole = self.whole_course
+        whole, end = self.whole_course, max(state.t, _SHORTEST_SPAN)
+        start = 0.0 if whole else max(end - RECENT_SECONDS, 0.0)
 
         def draw(width: int, height: int) -> Canvas:
             points = state.course.whole() if whole else state.course.recent()
-            end = max(state.t, _SHORTEST_SPAN)
-            start = 0.0 if whole else max(end - RECENT_SECONDS, 0.0)
             return plots.course_plot(points, markers, (start, end), (width, height))
 
         self._course.show(subject, draw)
-        retitle(self._course, "Over time" + (" · from the start" if whole else ""))
+        title = "Over time" + (" · from the start" if whole else "")
+        _retitle(self._course, title, f"{wording.clock(start)} to {wording.clock(end)}")
 
     def _show_signal(self, state: SourceState) -> None:
         view, opened = state.view, state.opened
@@ -121,7 +123,7 @@ class Detail(Vertical):
         self._traces.show(
             (state, view.t, first), lambda *size: plots.traces_plot(view, first, scale, size)
         )
-        retitle(
+        _retitle(
             self._traces,
             "Traces" + (f" {first + 1}-{first + count} of {total}" if count < total else ""),
             f"{plots.trace_samples(view, width) / view.trace_rate:.0f} s, ±{scale} µV",
@@ -130,14 +132,11 @@ class Detail(Vertical):
         self._spectrum.show(
             (state, int(view.t)), lambda *size: plots.spectrum_plot(view, band, size)
         )
-        retitle(self._spectrum, "Spectrum µV²/Hz", f"model reads {band[0]:g}-{band[1]:g} Hz")
+        _retitle(self._spectrum, "Spectrum µV²/Hz", f"model reads {band[0]:g}-{band[1]:g} Hz")
 
 
 def _facts_line(pieces: list[tuple[str, str]], width: int, height: int) -> Canvas:
-    """The facts, and a fresh note beside them, or in their place where both do not fit."""
     canvas = Canvas(width, height)
-    if sum(len(text) + 3 for text, _ in pieces) > width:
-        pieces = pieces[-1:]
     x = 1
     for text, style in pieces:
         x = canvas.text(x, 0, text, style) + 3

@@ -1,7 +1,7 @@
 """What both apps share: the look, the beat that redraws, and the lines above and below."""
 
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 from textual.app import App, ComposeResult
@@ -15,6 +15,8 @@ from streamer.drawing.canvas import ACCENT, ALARM, GOOD, MUTED, WARNING, Canvas
 
 BEAT_SECONDS = 0.25
 BADGE = f"bold reverse {WARNING}"
+_WIDTHS = [(0, "narrow"), (120, "wide")]
+_HEIGHTS = [(0, "short"), (36, "tall")]
 _THEME = Theme(
     "eegscreen",
     primary=ACCENT,
@@ -34,7 +36,7 @@ class Picture(Widget):
     def __init__(self, id: str, title: str = "") -> None:
         super().__init__(id=id, classes="panel" if title else None)
         self.border_title = title
-        self._subject: Hashable = object()
+        self._subject: object = object()
         self._draw: Callable[[int, int], Canvas] = Canvas
         self._strips: list[Strip] = []
         self._drawn_size: tuple[int, int] | None = None
@@ -64,8 +66,8 @@ class Frame(App[None]):
     TITLE = "eegscreen"
     ENABLE_COMMAND_PALETTE = False
     ALLOW_SELECT = False
-    HORIZONTAL_BREAKPOINTS: ClassVar = [(0, "narrow"), (120, "wide")]
-    VERTICAL_BREAKPOINTS: ClassVar = [(0, "short"), (36, "tall")]
+    HORIZONTAL_BREAKPOINTS = _WIDTHS
+    VERTICAL_BREAKPOINTS = _HEIGHTS
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("q", "quit"),
         Binding("ctrl+c", "quit", priority=True),

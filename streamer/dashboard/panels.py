@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from textual.renderables.digits import DIGITS, DIGITS3X3_BOLD
 
@@ -12,6 +13,9 @@ from streamer.events import Estimate, Marker, Status
 from streamer.manifest import Manifest
 from streamer.monitoring.state import Phase, SourceState
 
+if TYPE_CHECKING:
+    from streamer.qpu.live import LiveState
+
 PHASES: dict[Phase, tuple[str, str]] = {
     "connecting": ("◌ connecting", MUTED),
     "streaming": ("● streaming", GOOD),
@@ -21,7 +25,7 @@ PHASES: dict[Phase, tuple[str, str]] = {
 }
 _IN_BRIEF = {
     "lower": "The whole range is below 50%: more like the studies' people without depression.",
-    "inconclusive": "The range is on both sides of 50%, so the signal cannot tell. That is normal.",
+    "inconclusive": "The range is on both sides of 50%, so the signal cannot tell. That is common.",
     "elevated": "The whole range is above 50%: more like the studies' people with depression.",
 }
 
@@ -87,8 +91,8 @@ def _big_percent(canvas: Canvas, share: float | None, colour: str) -> int:
     return canvas.text(x, 2, "%", f"bold {colour}") + 3
 
 
-def facts(state: SourceState) -> str:
-    """The measured rate, the loss and the model, in a line."""
+def facts(state: SourceState, brief: bool = False) -> str:
+    """The measured rate, the loss, the model and, unless `brief`, more; in a line."""
     if state.opened is None:
         return ""
     view, info = state.view, state.opened.info
@@ -100,7 +104,7 @@ def facts(state: SourceState) -> str:
         *([f"mains {view.mains} Hz"] if view and view.mains else []),
         f"{len(info.channels)} channels",
     ]
-    return " · ".join(parts)
+    return " · ".join(parts[:3] if brief else parts)
 
 
 def about_model(manifest: Manifest) -> list[tuple[str, str]]:
@@ -111,6 +115,7 @@ def about_model(manifest: Manifest) -> list[tuple[str, str]]:
         (f"{manifest.name}: {what}", "bold"),
         (wording.track_record(manifest.card), ""),
         (wording.assumption(manifest), MUTED),
+        *((f"• {limit}", MUTED) for limit in manifest.card.limits),
     ]
 
 
@@ -121,11 +126,22 @@ def words_panel(texts: Iterable[tuple[str, str]], width: int, height: int) -> Ca
     return canvas
 
 
+def qpu_panel(qpu: "LiveState", width: int, height: int) -> Canvas:
+    """Two rows: the backend, its queue and its budget; then a fault, or else the agreement."""
+    canvas = Canvas(width, height)
+    queue, budget, agreement, *fault = qpu.lines()
+    x = canvas.text(0, 0, f"QPU {qpu.backend}", "bold")
+    x = canvas.text(x + 1, 0, queue)
+    canvas.text(x, 0, f" · {budget}", MUTED)
+    canvas.text(0, 1, *((fault[0], WARNING) if fault else (agreement, "")))
+    return canvas
+
+
 def note_text(note: Status | Marker) -> tuple[str, str]:
     """A status or a marker as a (text, style) line."""
     when = wording.clock(note.t)
     if isinstance(note, Marker):
-        return f"{when} ▼ {note.label}", ""
+        return f"{when} ▲ {note.label}", ""
     calm = note.state in ("streaming", "reconnected")
     text = f"{when} {note.state}" + (f": {note.reason}" if note.reason else "")
     return text, MUTED if calm else WARNING

@@ -23,7 +23,7 @@ from streamer.failures import explain
 from streamer.screening import finding
 from streamer.screening.finding import Choice
 from streamer.screening.history import Connection
-from streamer.screening.page import ResultPage, afterword
+from streamer.screening.page import ResultPage, afterword, limits
 from streamer.screening.session import Session, is_recording
 
 Page = Literal["intro", "pick", "fit", "rest", "result"]
@@ -107,6 +107,7 @@ class ScreeningApp(Frame):
         self._advance()
         page, session, state = self.page, self.session, self.session.runner.state
         self._words.display = page in ("intro", "pick", "result")
+        self._words.set_class(page == "pick", "brief")
         self._choices.display = page == "pick"
         self._fit.display, self._rest.display = page == "fit", page == "rest"
         if page == "fit":
@@ -139,8 +140,8 @@ class ScreeningApp(Frame):
             titles = [choice.title if choice else "Search again" for choice in self._offered]
             self._choices.set_options([Text(printable(title)) for title in titles])
             self._choices.highlighted = 0
-        elif session.result:
-            self._text.update(Group(ResultPage(session.result), afterword(session)))
+        elif result := session.result:
+            self._text.update(Group(ResultPage(result), afterword(session), limits(result)))
         self.set_focus(self._choices if self.page == "pick" else self._words)
 
     def _headset(self) -> str:
@@ -218,7 +219,7 @@ class ScreeningApp(Frame):
 
     def action_begin_anyway(self) -> None:
         """Begin the rest, whatever the contact."""
-        if self.page == "fit" and self.session.runner.state.opened:
+        if self.page == "fit" and self.session.runner.state.phase == "streaming":
             self.session.begin_rest()
             self.page = "rest"
             self._ring(1)

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
-from firmware_bridge.errors import EegscreenError
 from streamer.dashboard.frame import Frame
 from streamer.monitoring.headless import on_stop_signals, wait_for
 
@@ -24,11 +23,8 @@ class Work(Protocol):
 
 def show(app: Frame, work: Work) -> None:
     """Run the app until it is closed or a stop signal comes, then let its work end cleanly."""
-    if not sys.stdin.isatty() or os.environ.get("TERM") == "dumb":
-        raise EegscreenError(
-            "The full-screen display needs a keyboard and a terminal that can move its cursor. "
-            "Add --json to run without it."
-        )
+    if not os.isatty(0) and hasattr(os, "ttyname"):  # as under xargs; keys come from the terminal
+        os.dup2(os.open(os.ttyname(1), os.O_RDWR | os.O_NOCTTY), 0)
     with native_logs_silenced():
         try:
             with on_stop_signals(app.leaving.set):

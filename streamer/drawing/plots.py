@@ -19,7 +19,6 @@ from streamer.drawing.canvas import (
 from streamer.drawing.head import SIGNS
 from streamer.events import Marker, View
 from streamer.monitoring.state import Point
-from streamer.wording import clock
 
 _SCALES = (10, 20, 40, 80, 160)
 _BAND = "#1b2c42"
@@ -58,8 +57,7 @@ def course_plot(
     for x in np.flatnonzero(band.any(axis=0)).tolist():
         inside = np.flatnonzero(band[:, x])
         canvas.shade(_AXIS + x, range(inside[0], inside[-1] + 1), _BAND)
-    canvas.text(_AXIS, rows, clock(span[0]), MUTED)
-    canvas.right(rows, clock(span[1]), MUTED)
+    canvas.text(_AXIS - 1, rows, "└" + "─" * columns, FAINT)
     _draw_markers(canvas, markers, span)
     return canvas
 
@@ -85,14 +83,16 @@ def _draw_markers(canvas: Canvas, markers: Sequence[Marker], span: tuple[float, 
         if span[0] <= marker.t <= span[1]
     }
     columns = sorted(by_column)
+    y, free = canvas.height - 1, _AXIS
     for x, following in zip(columns, [*columns[1:], canvas.width], strict=False):
-        label = fit(by_column[x], 16)
-        if following - x > cell_len(label) or following < canvas.width:
-            canvas.text(x, 0, "▼" + fit(label, following - x - 1), WARNING)
-        else:  # no room before the edge, where the newest marker always is
-            start = max(x - cell_len(label), columns[-2] + 1 if len(columns) > 1 else _AXIS)
-            canvas.text(start, 0, fit(label, x - start), WARNING)
-            canvas.text(x, 0, "▼", WARNING)
+        label, room = fit(by_column[x], 16), following - x - 1
+        if following == canvas.width and room < cell_len(label) and x - free > room:
+            label = fit(label, x - free)  # the newest marker is always at the very edge
+            canvas.text(x - cell_len(label), y, label, WARNING)
+            label = ""
+        elif room < min(cell_len(label), 5):
+            label = ""
+        free = canvas.text(x, y, "▲" + fit(label, room), WARNING)
 
 
 def lanes(sites: int, height: int) -> tuple[int, int]:

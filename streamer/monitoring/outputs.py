@@ -5,13 +5,12 @@ import re
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from firmware_bridge.errors import InputError
 from streamer import jsonlines
-from streamer.events import Estimate, Event, Marker, Opened, Raw, Record
+from streamer.events import Event, Marker, Opened, Raw, Record
 from streamer.newfiles import private, refuse_unwritable
 
 if TYPE_CHECKING:
@@ -81,14 +80,13 @@ class Publishing:
         self._publisher: Publisher | None = None
 
     def take(self, event: Event) -> None:
-        """Send an estimate on."""
-        if isinstance(event, Opened):
+        """Send on what belongs in the stream."""
+        if self._publisher is None and isinstance(event, Opened):
             from streamer.publish import Publisher
 
-            self.close()
-            self._publisher = Publisher(replace(event.info, name=event.source))
-        elif self._publisher and isinstance(event, Estimate):
-            self._publisher.push(event)
+            self._publisher = Publisher()
+        if self._publisher:
+            self._publisher.send(event)
 
     def close(self) -> None:
         """Withdraw the stream."""

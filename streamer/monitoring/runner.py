@@ -1,5 +1,6 @@
 """One source on its own thread. Whatever goes wrong with it stays with it."""
 
+import dataclasses
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
@@ -96,6 +97,8 @@ class Runner:
         if self._ended:
             return
         name = event.source + self._suffix if isinstance(event, Opened) else self.state.name
+        if isinstance(event, Opened) and self._suffix:
+            event = replace(event, info=dataclasses.replace(event.info, name=name))
         if event.source != name:
             event = replace(event, source=name)
         if isinstance(event, Raw) and self.state.opened:
@@ -117,9 +120,11 @@ class Runner:
             self.broken.append(output.title)
             with suppress(Exception):  # most likely the same fault again
                 output.close()
-            reason = f"{output.title} stopped, and monitoring goes on: {explain(error)}"
-            self.errors.append(EegscreenError(f"{output.title} stopped early: {explain(error)}"))
-            return Status(event.source, self.now, "warning", reason)
+            reason = explain(error)
+            if not reason.startswith(output.title):
+                reason = f"{output.title} has stopped: {reason}"
+            self.errors.append(EegscreenError(reason))
+            return Status(event.source, self.now, "warning", f"{reason} Monitoring goes on.")
         return None
 
     def _no_summary(self) -> Summary:

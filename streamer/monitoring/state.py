@@ -73,7 +73,7 @@ class SourceState:
     def simulated(self) -> bool:
         """Whether the signal is made up; known from the name even before the source opens."""
         if self.opened is None:
-            return self.name.partition(":")[0] == "sim"
+            return self.name.partition(":")[0].lower() == "sim"
         return self.opened.info.simulated
 
     @property

@@ -1,9 +1,8 @@
 """The report's pictures, as inline SVG."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
-from itertools import groupby
 
 from streamer import wording
 from streamer.drawing.head import flat_position
@@ -62,11 +61,12 @@ def timeline(moments: Sequence[Moment], seconds: float, hop: float) -> str:
     for share in (0, 0.25, 0.5, 0.75, 1):
         parts.append(_line([at(0, share), at(seconds, share)], "half" if share == 0.5 else "grid"))
         parts.append(_text(_LEFT - 6, at(0, share)[1] + 4, wording.percent(share), "end"))
-    for run in _runs(moments, hop):
+    for run in _runs(moments, hop, lambda moment: moment.risk is None):
         if points := [(each.t, found) for each in run if (found := wording.numbers(each))]:
             edge = [at(t, low) for t, (_, low, _) in points]
             edge += [at(t, high) for t, (_, _, high) in reversed(points)]
             parts += [_line(edge, "range"), _line([at(t, n[0]) for t, n in points], "curve")]
+    for run in _runs(moments, hop, lambda moment: moment.dropped is None):
         start, end = at(run[0].t - hop, 0)[0], at(run[-1].t, 0)[0]
         parts.append(
             _box(start, _TOP + height + 8, end - start, 9, "out" if run[0].dropped else "in")
@@ -77,14 +77,17 @@ def timeline(moments: Sequence[Moment], seconds: float, hop: float) -> str:
     return _svg(_WIDTH, _TOP + height + 40, "The estimate over time", parts)
 
 
-def _runs(moments: Sequence[Moment], hop: float) -> list[list[Moment]]:
-    """Stretches without a hole that are alike in having a number and in being left out."""
-    holes, keys = 0, []
-    for before, moment in zip([*moments[:1], *moments], moments, strict=False):
-        holes += moment.t - before.t > 1.5 * hop
-        keys.append((holes, moment.risk is None, moment.dropped is None))
-    grouped = groupby(zip(keys, moments, strict=True), key=lambda pair: pair[0])
-    return [[moment for _, moment in run] for _, run in grouped]
+def _runs(
+    moments: Sequence[Moment], hop: float, kind: Callable[[Moment], bool]
+) -> list[list[Moment]]:
+    """Stretches of one kind without a hole."""
+    runs: list[list[Moment]] = []
+    for moment in moments:
+        before = runs[-1][-1] if runs else None
+        if before is None or kind(before) != kind(moment) or moment.t - before.t > 1.5 * hop:
+            runs.append([])
+        runs[-1].append(moment)
+    return runs
 
 
 def spectrum(points: Sequence[tuple[float, float]], band: tuple[float, float]) -> str:

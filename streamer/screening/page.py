@@ -25,11 +25,12 @@ def meaning(screening: Screening) -> str:
 
 def grounds(screening: Screening) -> str:
     """What the result rests on, and how far to believe it."""
-    text = f"It rests on {wording.basis(screening.summary)}."
-    text += f" {wording.track_record(screening.model.card)}"
-    return (
-        text if screening.summary.risk is None else f"{text} {wording.assumption(screening.model)}"
-    )
+    parts = [f"It rests on {wording.basis(screening.summary)}."]
+    parts.append(wording.track_record(screening.model.card))
+    if screening.summary.risk is not None:
+        parts.insert(0, f"The bar is the likely range ({screening.coverage:.0%} confidence).")
+        parts.append(wording.assumption(screening.model))
+    return " ".join(parts)
 
 
 def afterword(session: Session) -> Text:
@@ -43,6 +44,12 @@ def afterword(session: Session) -> Text:
             f"Saved. For a page to take to a clinician: eegscreen report {number}", MUTED
         )
     return text.append("This result could not be saved.", WARNING)
+
+
+def limits(screening: Screening) -> Text:
+    """What the model's card warns of."""
+    lines = [f"• {wording.sentence(limit)}" for limit in screening.model.card.limits]
+    return Text("\n".join(["", "Limits of this model", *lines] if lines else []), MUTED)
 
 
 class ResultPage:

@@ -115,7 +115,10 @@ def _timeline(screening: Screening) -> str:
 
 def _quality(screening: Screening) -> str:
     summary = screening.summary
-    dropped = Counter(moment.dropped for moment in screening.timeline if moment.dropped)
+    # What follows a reason's colon is advice to the wearer.
+    dropped = Counter(
+        each.dropped.partition(": ")[0] for each in screening.timeline if each.dropped
+    )
     windows = len(screening.timeline)
     poor = [site for site, share in screening.good_contact.items() if share < 0.8]
     rows = [
@@ -124,7 +127,7 @@ def _quality(screening: Screening) -> str:
         ("Windows used", f"{windows - dropped.total()} of {windows}"),
         ("Lost in transit", f"{summary.lost_samples} samples, {summary.gaps} gaps"),
         ("Often in poor contact", ", ".join(poor) or "no site"),
-        *((f"Left out: {count}", wording.sentence(why)) for why, count in dropped.most_common(5)),
+        *(("Left out", f"{count} for: {why}") for why, count in dropped.most_common(5)),
     ]
     caption = _tag("figcaption", "Share of windows with good contact", "muted")
     figure = f"<figure>{charts.head(screening.good_contact)}{caption}</figure>"

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from firmware_bridge.headsets import HEADSETS
+from streamer.estimate import COVERAGE
 from streamer.events import Block, Estimate, Event, Opened, Raw, Summary
 from streamer.manifest import Manifest
 
@@ -37,6 +38,8 @@ class Screening(msgspec.Struct, frozen=True):
     """For each site, the share of windows in which its contact was good."""
     spectrum: tuple[tuple[float, float], ...] = ()
     """(Hz, uV^2/Hz) over the clean windows: the median over sites, on their average."""
+    coverage: float = COVERAGE
+    """How often the interval is meant to hold the truth."""
     id: int | None = None
     """Its number in the history, once it is there."""
 

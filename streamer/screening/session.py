@@ -28,7 +28,7 @@ STALL_SECONDS = 60.0
 
 def is_recording(source: str) -> bool:
     """Whether a source is a file, whose electrodes nobody can adjust any more."""
-    return source.partition(":")[0] not in ("lsl", "brainflow", "serial", "sim")
+    return source.partition(":")[0].lower() not in ("lsl", "brainflow", "serial", "sim")
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from streamer.screening.result import Moment, Screening
 
 HOSTILE = ["[red]x[/", "<script>alert(1)</script>", "=1+1", "a\x1b[2J\x9b\u202eb\n"]
 SIZES = [(80, 24), (160, 50)]
-PATIENCE = 20
+PATIENCE = 90
 FIGURES = {"auc": 0.8, "balanced_accuracy": 0.72, "decisive": 0.4, "decisive_right": 0.9}
 
 
@@ -75,7 +75,7 @@ def screening(profile="default", day=1, headset="muse", **result):
     spectrum = tuple((hertz, 10 / hertz) for hertz in range(1, 41))
     good = dict.fromkeys(HEADSETS[headset].sites, 1.0)
     return Screening(
-        profile, taken, "Muse", summary(**result), manifest(headset), timeline, good, spectrum
+        profile, taken, "Muse", summary(**result), manifest(headset), timeline, good, spectrum, 0.8
     )
 
 

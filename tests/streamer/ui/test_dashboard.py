@@ -89,7 +89,7 @@ async def test_a_marker_is_stamped_at_its_key_and_reaches_the_plot_and_the_log(t
         await pilot.press("m")
         source.play(script.raw(20, 5))
         await pilot.press("q", "1", "enter")
-        await sees(pilot, "▼q1", "LOG")
+        await sees(pilot, "▲q1", "LOG")
         await pilot.press("m", "x", "escape", "m", "enter")
         await sees(pilot, "marker 2")
     markers = [line for line in log.read_text().splitlines() if '"marker"' in line]
@@ -108,7 +108,7 @@ async def test_names_stay_text(name):
             shown = await sees(pilot, sign, printable(name))
             assert printable(shown, keep="\n") == shown
         await pilot.press("escape", "question_mark")
-        await sees(pilot, "Events, newest first", f"▼ {printable(name)}", "not a diagnosis")
+        await sees(pilot, "Events, newest first", f"▲ {printable(name)}", "not a diagnosis")
 
 
 async def test_traces_page_and_any_size_draws():
@@ -117,7 +117,10 @@ async def test_traces_page_and_any_size_draws():
         await sees(pilot, "Traces 1-5 of 19")
         await pilot.press("down", "z")
         await sees(pilot, "Traces 6-10 of 19", "from the start")
-        for size in ((20, 6), (50, 15), (119, 36), (240, 30)):
+        for size in ((80, 36), (120, 24), (120, 36), (132, 42), (240, 70)):
+            await pilot.resize_terminal(*size)
+            await sees(pilot, "risk 50%", "100%┤", "●O2", "Traces", ".01", "not a diagnosis")
+        for size in ((20, 6), (50, 15)):
             await pilot.resize_terminal(*size)
             await sees(pilot, "ot a diagnosis")
 
@@ -136,4 +139,4 @@ class IdleQpu:
 async def test_the_qpu_panel_fits_the_smallest_screen():
     async with dashboard("lsl", qpu=IdleQpu()) as (pilot, _, source):
         two_minutes(source)
-        await sees(pilot, "3/256 waiting", "QPU s", "1.2 points", "Inconclusive", "TP10", "Traces")
+        await sees(pilot, "3/256 waiting", "QPU s", "1.2 points", "Inconclusive", "TP10", "100%┤")

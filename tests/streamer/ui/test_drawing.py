@@ -13,6 +13,7 @@ from streamer.drawing import plots
 from streamer.drawing.canvas import Canvas
 from streamer.drawing.gauge import draw_interval
 from streamer.drawing.head import head_map
+from streamer.events import Marker
 from streamer.monitoring.state import Course, Point
 from streamer.screening.advice import place
 from tests.streamer.ui import script
@@ -86,6 +87,18 @@ def test_the_course_is_blank_where_there_was_no_estimate():
     top = rows(plots.course_plot(points, [], (0, 100), (55, 6)))[0][5:]
     assert " " not in top[:14] + top[36:]
     assert top[18:34].isspace()
+
+
+def test_markers_lie_on_the_axis_and_never_hide_the_curve():
+    points = [Point(t, (0.97, 0.9, 1.0)) for t in range(101)]
+    markers = [
+        Marker("", t, label) for t, label in ((0, "start"), (50, "a" * 9), (53, "b"), (100, "end"))
+    ]
+    plain, marked = (
+        rows(plots.course_plot(points, each, (0, 100), (46, 4))) for each in ([], markers)
+    )
+    assert marked[:-1] == plain[:-1]
+    assert marked[-1] == "    └▲start──────────────▲▲b──────────────end▲"
 
 
 def test_a_day_of_estimates_is_held_in_bounded_memory():

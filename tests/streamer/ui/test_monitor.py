@@ -1,6 +1,8 @@
 import errno
+import uuid
 from pathlib import Path
 
+import pylsl
 import pytest
 
 from firmware_bridge.errors import InputError
@@ -91,6 +93,48 @@ def test_a_marker_is_delivered_while_the_source_is_silent():
     assert monitor.done.wait(PATIENCE)
     assert records[0] == Marker("lsl:Muse", 3.0, "now")
     assert isinstance(records[-1], Summary)
+
+
+def test_qpu_records_come_before_the_last_summary():
+    class Late:
+        def __init__(self):
+            self.fed, self.unread = [], []
+
+        def feed(self, event):
+            self.fed.append(event)
+
+        def close(self, wait=0.0):
+            self.unread += ["checked"] if wait else []
+
+        def drain(self):
+            return [self.unread.pop()] if self.unread else []
+
+    def watch(spec, options, windows, **_):
+        assert windows
+        return [script.opened(), script.summary()]
+
+    qpu, records = Late(), []
+    monitor = Monitor(Plan(("lsl",)), records.append, qpu, watch)
+    monitor.start()
+    assert monitor.done.wait(PATIENCE)
+    assert records == ["checked", script.summary()]
+    assert qpu.fed[0] == script.opened()
+
+
+def test_estimates_are_published_when_asked():
+    name, source = f"lsl:{uuid.uuid4().hex}", Cued()
+    monitor = Monitor(Plan((name,), publish=True), watch=source)
+    monitor.start()
+    try:
+        source.play(script.opened(name))
+        (stream,) = pylsl.resolve_byprop("name", f"eegscreen-risk {name}", timeout=PATIENCE)
+        inlet = pylsl.StreamInlet(stream, recover=False)
+        inlet.open_stream(PATIENCE)
+        source.play(script.estimate(16, 0.41))
+        assert inlet.pull_sample(PATIENCE)[0][:3] == pytest.approx([0.41, 0.22, 0.63])
+    finally:
+        monitor.stop.set()
+    assert monitor.done.wait(PATIENCE)
 
 
 def test_recordings_get_safe_distinct_names_and_never_replace_a_file(tmp_path):
