@@ -119,8 +119,9 @@ class Recorder:
             (own.LOST, ~data.any(1)),
             (own.CLIPPED, (np.abs(pairs) > most).any(1)),
         ):
-            if len(found := np.flatnonzero(rows)):
-                entry = self._entry(self._rows - len(data) + found[0], np.ptp(found) + 1, text)
+            if found := np.flatnonzero(rows).tolist():
+                first = self._rows - len(data) + found[0]
+                entry = self._entry(first, found[-1] - found[0] + 1, text)
                 lists += entry if len(lists) + len(entry) <= ANNOTATION_BYTES else b""
         file.append(digital, lists)
 

@@ -1,9 +1,9 @@
 """`eegscreen score`: one summary for each recording, as fast as it can."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -129,16 +129,19 @@ def _show(summaries: list["Summary"]) -> None:
     from streamer import wording
     from streamer.estimate import COVERAGE
 
-    parents = zip(*(Path(each.source).parts[:-1] for each in summaries), strict=False)
-    folder = Path(*(parts[0] for parts in takewhile(lambda p: len(set(p)) == 1, parents)))
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.add_column("Recording", overflow="fold")
-    for title in ("Verdict", f"Risk ({COVERAGE:.0%} interval)", "Clean", "Model"):
+    for title in ("Verdict", f"Risk ({COVERAGE:.0%}\ninterval)", "Clean", "Model"):
         table.add_column(title, no_wrap=True)
     reasons = []
+    folder = Path()
     for each in summaries:
-        name = str(Path(each.source).relative_to(folder))
-        verdict = each.verdict
+        path = Path(each.source)
+        if path.parent != folder:
+            folder = path.parent
+            table.add_row(Text(printable(f"{folder}{os.sep}"), "bold"))
+        name = " " * (folder != Path()) + (path.name or each.source)
+        verdict: str = each.verdict
         if each.verdict == "none":
             reasons.append(wording.sentence((each.reason or "").replace(each.source, "the file")))
             verdict = f"none ({len(reasons)})"

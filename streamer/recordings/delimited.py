@@ -131,11 +131,11 @@ class _Decoder:
         stamps = self._clock.seconds(cells_of(rows, self._clock.column)) if self._clock else None
         counts = self._column(rows, layout.counters[0]) if self._loss else None
         events = self._events(rows)
-        kept = np.isfinite(data).any(1)
-        for row in () if layout.event_rows else np.flatnonzero(~kept):
+        kept = np.asarray(np.isfinite(data).any(1))
+        for row in np.flatnonzero(~kept).tolist():
             placed = any(np.isfinite(x[row]) for x in (stamps, counts) if x is not None)
             spelled = cells_of([rows[row]], self._columns[0])[0].strip().lower() == "nan"
-            kept[row] = (placed or spelled) and row not in events
+            kept[row] = spelled or (placed and not layout.event_rows and row not in events)
         if layout.validity:
             data[self._column(rows, layout.validity[0]) == layout.validity[1]] = np.nan
 

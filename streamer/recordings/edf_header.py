@@ -1,6 +1,7 @@
 """The header of an EDF or BDF file. The patient field is never read."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -11,6 +12,8 @@ from streamer.recordings.base import MAX_PIECE_BYTES, decode
 BLOCK = 256
 SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 """Label, transducer, unit, two physical and two digital limits, filter, samples, spare."""
+_START = re.compile(rb"(?s)\xffBIOSEMI|0[ \0]{7}(.{176} *\d{3,6}[ \0]|[^\n]{0,183}\Z)")
+"""A table may begin with a padded zero too, but has no header length in its place."""
 AGAIN = "Copy or export the original again."
 
 
@@ -60,7 +63,7 @@ class Header:
 
 def is_edf(start: bytes) -> bool:
     """Whether a file's first bytes are those of EDF or BDF."""
-    return start.startswith((b"0       ", b"\xffBIOSEMI")) and b"\n" not in start[168:BLOCK]
+    return _START.match(start) is not None
 
 
 def read_header(file: BinaryIO, name: str) -> Header:

@@ -19,7 +19,7 @@ _CYTON_RAILS = (-187_500.0, 187_500.0)
 _MUSE_RAILS = (-1000.0, 1000.0)
 UNICORN_RAILS = (-750_000.0, 750_000.0)
 _STATED_RATE = re.compile(
-    r"(?i)\b(?:sampl(?:e|ing)[ _]*(?:rate|freq[a-z]*)|sampling|fs|srate|sfreq|rate(?=\W))"
+    r"(?im)(?:\b(?:sampl(?:e|ing)[ _]*(?:rate|freq[a-z]*)|sampling|fs|srate|sfreq)|^\W{0,3}rate)"
     r"(?:\W{1,3}hz)?\W{1,6}(?:eeg_)?(\d{1,6}(?:[.,]\d+)?)"
 )
 

@@ -32,7 +32,7 @@ Event = tuple[float, float, str]
 def equipment(info: StreamInfo) -> str:
     """The end of the header's recording field."""
     words = [f"eegscreen/{FORMAT_VERSION}", *["simulated"] * info.simulated]
-    return " ".join(words + [info.headset] * (info.headset in HEADSETS))
+    return " ".join(words + [name for name in HEADSETS if name == info.headset])
 
 
 def transducer(info: StreamInfo) -> str:

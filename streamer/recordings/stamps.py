@@ -37,7 +37,7 @@ class Clock:
         if self.scale is not None:
             return numbers(cells, self.comma) * self.scale
         times = np.array([time_of_day(cell) for cell in cells], float)
-        for row in np.flatnonzero(np.isfinite(times)):
+        for row in np.flatnonzero(np.isfinite(times)).tolist():
             # Midnight has passed, or the hour has, in a column of minutes and seconds alone.
             if (back := self._last - times[row]) > _HOUR / 2:
                 period = _HOUR if times[row] < _HOUR and cells[row].count(":") < 2 else _DAY

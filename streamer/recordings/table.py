@@ -95,11 +95,11 @@ def read_table(lines: Iterable[str], name: str) -> Table:
             f"{name} holds no samples: no rows of numbers were found in it. If it is a recording, "
             "export it again as CSV, EDF or BDF."
         )
-    if _is_placeholder(rows[first]) and first + 1 < len(rows):
+    header = _header(rows[:first], min(usual, _count(rows[first])[0]))
+    if header is None and first + 1 < len(rows) and _is_placeholder(rows[first], head[:first]):
         first += 1
     full = [row for row in rows[first:] if _filled(row) > usual / 4 and not is_totals(row)]
     width = max((len(row) for row in full[:_TOP_LINES]), default=0)
-    header = _header(rows[:first], min(usual, _count(rows[first])[0]))
     if header is not None:
         labels = [unicodedata.normalize("NFKC", cell).strip() for cell in rows[header]]
     else:
@@ -143,10 +143,11 @@ def _is_data(row: Row, usual: int) -> bool:
     return values > cells / 2 and values >= min(usual / 2, 8) and not comment
 
 
-def _is_placeholder(row: Row) -> bool:
-    """A header of zeros, as OpenBCI GUI 5 writes, or of column numbers, as pandas does."""
-    values = numbers([cell for cell in row if cell.strip()], uses_decimal_comma(row))
-    return len(values) > 2 and (not values.any() or np.array_equal(values, range(len(values))))
+def _is_placeholder(row: Row, above: list[str]) -> bool:
+    """A header of column numbers, as pandas writes, or of zeros, as OpenBCI GUI 5 does."""
+    values = numbers([cell for cell in row if is_value(cell)], uses_decimal_comma(row))
+    numbered = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
+    return bool(numbered or ("openbci" in "".join(above).lower() and not values.any()))
 
 
 def _header(above: list[Row], values: int) -> int | None:

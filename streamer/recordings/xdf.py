@@ -7,9 +7,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from firmware_bridge.describe import describe, parse_unit
+from firmware_bridge.counters import UnknownCounter
+from firmware_bridge.describe import describe
 from firmware_bridge.errors import InputError
-from firmware_bridge.sites import is_auxiliary, sites_of
+from firmware_bridge.sites import sites_of
 from firmware_bridge.source import Chunk, SourceOptions
 from streamer.recordings import xdf_pieces as xdf
 from streamer.recordings.base import MAX_MARKERS, Chunks, Recording, placed
@@ -32,22 +33,19 @@ def open_xdf(path: Path, name: str, options: SourceOptions) -> Recording:
     notes = [] if whole else ["Part of the file is cut off or damaged; the rest is read."]
     if len(streams) > 1:
         notes.append(f"Of its {len(streams)} streams, the one with id {key} is the EEG.")
-    eeg = [column for column, kind in enumerate(stream.kinds) if not is_auxiliary(kind)]
-    unicorn = stream.name.startswith(("UN-", "Unicorn")) and len(stream.labels) in (8, 17)
-    eeg = eeg[:8] if unicorn else eeg
-    units = filter(None, (parse_unit(stream.units[column]) for column in eeg))
+    profile = stream.profile
     info, columns = describe(
         name,
-        stream.labels,
-        stream.rate or _measured_rate(_chunks(path, name, key, stream, [0], [], np.inf)),
-        next(units, "uV" if unicorn else None),
+        profile.labels,
+        stream.announced.rate or _measured_rate(_chunks(path, name, key, stream, [0], [], np.inf)),
+        next(filter(None, (profile.units[column] for column in profile.eeg)), None),
         options,
         format="XDF",
-        eeg=eeg,
-        headset="unicorn" if unicorn else None,
-        rails=UNICORN_RAILS if unicorn else None,
-        simulated=stream.simulated,
-        notes=notes,
+        eeg=profile.eeg,
+        headset=profile.headset,
+        rails=UNICORN_RAILS if profile.headset == "unicorn" else None,
+        simulated=profile.simulated,
+        notes=notes + profile.notes,
     )
     return Recording(info, _chunks(path, name, key, stream, columns, markers, info.rate))
 
@@ -75,7 +73,7 @@ def _survey(file: BinaryIO, name: str) -> tuple[dict[int, Stream], Markers, bool
                     stream.offsets.append((piece.start, time, offset))
             elif piece.kind == xdf.SAMPLES and stream:
                 stream.filled |= piece.size > 9
-                if _has_markers(stream) and count < MAX_MARKERS:
+                if stream.announced.is_markers and count < MAX_MARKERS:
                     marked.append((stream, piece, *xdf.parse_markers(piece.read(file), stream)))
                     count += len(marked[-1][2]) + 1
         except DamagedError:
@@ -89,19 +87,13 @@ def _survey(file: BinaryIO, name: str) -> tuple[dict[int, Stream], Markers, bool
     return streams, sorted(markers, key=lambda marker: marker[0]), whole
 
 
-def _has_markers(stream: Stream) -> bool:
-    return stream.rate == 0 and (stream.dtype is None or "mark" in stream.type.lower())
-
-
 def _merit(stream: Stream) -> int:
     """How surely a stream is EEG; 0 if it is not."""
-    kind = stream.type.lower()
-    if stream.dtype is None or not stream.filled:
+    announced = stream.announced
+    if announced.cannot_be_eeg or not stream.filled:
         return 0
-    named = any(sites_of(stream.labels))
-    if kind in ("eeg", "exg"):
-        return 3 + named + 2 * (stream.rate >= 50)
-    return 2 if named else int(stream.rate >= 100 and kind in ("", "data", "signal", "raw"))
+    typed = announced.is_eeg and "eeg" in announced.type.lower()
+    return announced.is_eeg + typed + any(sites_of(stream.profile.labels))
 
 
 def _choose(streams: dict[int, Stream], name: str, wanted: str | None) -> int:
@@ -109,13 +101,13 @@ def _choose(streams: dict[int, Stream], name: str, wanted: str | None) -> int:
     keys = [key for key, stream in streams.items() if 0 < _merit(stream) == best]
     if wanted is not None:
         usable = [key for key, stream in streams.items() if stream.dtype and stream.filled]
-        keys = [key for key in usable if wanted in (str(key), streams[key].name)]
+        keys = [key for key in usable if wanted in (str(key), streams[key].announced.name)]
     if len(keys) == 1:
         return keys[0]
     # A stream's name is often its wearer's, so it is not shown.
     listed = "; ".join(
-        f"id {key}: type {stream.type[:20] or 'none'}, {len(stream.labels)} channel(s), "
-        f"{stream.rate:g} Hz{'' if stream.filled else ', empty'}"
+        f"id {key}: type {stream.announced.type[:20] or 'none'}, {stream.announced.width} "
+        f"channel(s), {stream.announced.rate:g} Hz{'' if stream.filled else ', empty'}"
         for key, stream in list(streams.items())[:12]
     )
     if keys or wanted is not None:
@@ -147,7 +139,7 @@ def _chunks(
     rate: float,
 ) -> Chunks:
     onsets, labels = np.array([time for time, _ in markers]), [label for _, label in markers]
-    last, since = 0.0, -np.inf
+    profile, counter, last, since = stream.profile, UnknownCounter(), 0.0, -np.inf
     with path.open("rb") as file:
         for piece in xdf.pieces(file, name):
             if piece.kind != xdf.SAMPLES or piece.stream != key:
@@ -159,7 +151,12 @@ def _chunks(
             if not len(data):
                 continue
             for row in np.flatnonzero(np.isnan(stamps)):
-                stamps[row] = (stamps[row - 1] if row else last) + 1 / (stream.rate or rate)
+                stamps[row] = (stamps[row - 1] if row else last) + 1 / (
+                    stream.announced.rate or rate
+                )
             last, stamps = stamps[-1], stream.synchronised(stamps, piece.start)
-            yield Chunk(data[:, columns], stamps, None, placed(onsets, labels, since, stamps))
+            lost = None if profile.counter is None else counter.lost(data[:, profile.counter])
+            if profile.invented is not None:
+                data[data[:, profile.invented] == 1] = np.nan
+            yield Chunk(data[:, columns], stamps, lost, placed(onsets, labels, since, stamps))
             since = max(since, stamps[-1])

@@ -12,13 +12,15 @@ import numpy as np
 
 from firmware_bridge.describe import check_channel_count
 from firmware_bridge.errors import InputError
+from firmware_bridge.lsl.profiles import Profile, profile_of
+from firmware_bridge.lsl.streams import Announced
 from streamer.recordings.base import MAX_LABEL, MAX_PIECE_BYTES, decode
 from streamer.recordings.stamps import Floats
 
 MAGIC = b"XDF:"
 HEADER, SAMPLES, CLOCK = 2, 3, 4
 _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
-_TYPES = {"int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+_TYPES: dict[str, str | None] = {"int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
 _TYPES |= {"float32": "<f4", "double64": "<f8", "string": None}
 
 
@@ -77,15 +79,10 @@ def _after_boundary(file: BinaryIO, position: int) -> int | None:
 class Stream:
     """One stream's header, and what a pass over the file has learned of it."""
 
-    name: str
-    type: str
-    rate: float
+    announced: Announced
+    profile: Profile
     dtype: str | None
     """None for text."""
-    labels: list[str]
-    units: list[str]
-    kinds: list[str]
-    simulated: bool
     filled: bool = False
     offsets: list[tuple[int, float, float]] = field(default_factory=list)
     """(place in the file, time on the stream's clock, offset to the recorder's)"""
@@ -122,16 +119,29 @@ def parse_header(content: bytes, name: str) -> Stream:
         check_channel_count(name, count)
     elif count > 2**16:
         raise DamagedError
-    channels = root.findall("desc/channels/channel") or root.findall("desc/channel")
+    title, source_id = (root.findtext(tag, "").strip() for tag in ("name", "source_id"))
+    announced = Announced(title, kind, source_id, "", "", count, rate, dtype is not None, None)
+    return Stream(announced, profile_of(announced, _Node(root.findall("desc"))), dtype)
 
-    def texts(*tags: str) -> list[str]:
-        found = ["".join(channel.findtext(tag, "") for tag in tags) for channel in channels]
-        return (found + [""] * count)[:count]
 
-    labels = texts("label") if any(texts("label")) else texts("name")
-    simulated = root.findtext("desc/simulated", "").strip().lower() == "true"
-    title = root.findtext("name", "").strip()
-    return Stream(title, kind, rate, dtype, labels, texts("unit"), texts("type"), simulated)
+@dataclass(frozen=True)
+class _Node:
+    """One of some like-named elements, with pylsl's methods: XDF stores LSL's descriptions."""
+
+    elements: list[ElementTree.Element]
+    index: int = 0
+
+    def empty(self) -> bool:
+        return self.index >= len(self.elements)
+
+    def child(self, tag: str) -> "_Node":
+        return _Node([] if self.empty() else self.elements[self.index].findall(tag))
+
+    def child_value(self, tag: str) -> str:
+        return "" if self.empty() else self.elements[self.index].findtext(tag, "")
+
+    def next_sibling(self, tag: str) -> "_Node":
+        return _Node(self.elements, self.index + 1)
 
 
 def _length(content: bytes, at: int) -> tuple[int, int]:
@@ -156,7 +166,7 @@ def parse_samples(content: bytes, stream: Stream) -> tuple[Floats, Floats]:
     """(n_samples, n_channels) values, and (n_samples,) stamps with NaN where one is left out."""
     count, at = _length(content, 0)
     dtype = np.dtype(stream.dtype)
-    size = dtype.itemsize * len(stream.labels)
+    size = dtype.itemsize * stream.announced.width
     if count * (1 + size) > len(content):
         raise DamagedError
     stamps, values = np.empty(count), bytearray()
@@ -166,7 +176,9 @@ def parse_samples(content: bytes, stream: Stream) -> tuple[Floats, Floats]:
     if at != len(content):
         raise DamagedError
     with np.errstate(invalid="ignore"):
-        data = np.frombuffer(values, dtype).astype(np.float64).reshape(count, len(stream.labels))
+        data = (
+            np.frombuffer(values, dtype).astype(np.float64).reshape(count, stream.announced.width)
+        )
     return np.where(np.abs(data) < 1e30, data, np.nan), stamps
 
 
@@ -180,7 +192,7 @@ def parse_markers(content: bytes, stream: Stream) -> tuple[list[str], Floats]:
     for _ in range(count):
         stamp, at = _stamp(content, at)
         words = []
-        for _ in stream.labels:
+        for _ in range(stream.announced.width):
             size, at = _length(content, at)
             words.append(decode(content[at : (at := at + size)]))
         labels.append(" ".join(words)[:MAX_LABEL])

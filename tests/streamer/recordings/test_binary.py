@@ -135,3 +135,14 @@ def test_two_eeg_streams_need_a_choice_and_their_names_are_not_shown(saved):
     assert "Alex" not in str(refusal.value)
     assert len(load(path, connection={"stream": "7"}).data) == 512
     assert len(load(path, connection={"stream": "Alex"}).data) == 1024
+
+
+def test_xdf_knows_the_programs_that_live_streams_do(saved):
+    labels = ("Timestamp", "Counter", "Interpolate", "AF3", "T7", "Pz", "T8", "AF4")
+    index = np.arange(1024)
+    data = np.column_stack(
+        [index, (index + 3 * (index >= 500)) % 128, index == 9, samples(1024, 5)]
+    )
+    found = load(saved(xdf_bytes(data, labels=labels, name="EmotivDataStream-EEG")))
+    assert (found.info.headset, found.info.unit, found.lost) == ("insight", "uV", {500: 3})
+    assert np.flatnonzero(np.isnan(found.data).any(1)).tolist() == [9]

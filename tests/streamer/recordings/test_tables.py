@@ -275,3 +275,12 @@ def test_a_long_table_comes_in_bounded_chunks_with_each_marker_once(saved):
 def test_a_zip_of_several_tables_is_refused(saved):
     with pytest.raises(InputError, match="2 files"):
         load(saved(zipped(muse_csv(), "other.csv")))
+
+
+def test_what_only_looks_like_a_header_or_a_rate_is_not_taken_for_one(saved):
+    data = samples() * (INDEX > 0)[:, None]
+    found = load(saved("Heart rate: 72\n" + table("t,O1,O2,P3,P4", INDEX / 250, data)))
+    assert (found.info.rate, len(found.data)) == (250, ROWS)
+    assert len(load(saved(table("0,1,2,3", data)), rate=250).data) == ROWS
+    padded = table("", [str(n) for n in INDEX], samples(ROWS, 30), separator=" " * 9)
+    assert load(saved(padded), rate=250).data.shape == (ROWS, 30)
