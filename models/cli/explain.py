@@ -69,10 +69,10 @@ def _recording(
     else:
         Console(highlight=False).print(shown(explanation))
     if out is not None and explanation.attribution is not None:
-        from models.explain.pictures import draw_attribution, save
+        from models.explain.pictures import draw_attribution
 
-        figure = draw_attribution(explanation.summary, explanation.attribution)
-        _announce(save(figure, out / f"{path.name}.png"), as_json)
+        target = out / f"{path.name}.png"
+        _announce(draw_attribution(target, explanation.summary, explanation.attribution), as_json)
 
 
 def _run(

@@ -5,13 +5,12 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
-from matplotlib.figure import Figure
 
 from firmware_bridge.errors import InputError
 from models.architectures.sobel import SobelNetwork
 from models.explain import pictures
 from models.explain.layers import body_of, look_inside
-from models.explain.noise import NoiseLevel, Trial, noise_sweep, uncertainty
+from models.explain.noise import Trial, noise_sweep, uncertainty
 from models.neural import NeuralModel
 from models.runs import TrainedRun
 from models.storage import private_file
@@ -37,8 +36,7 @@ def draw_features(run: TrainedRun, folder: Path) -> Path | None:
     """The importance of a model's selected features, if it has any. This needs no cohort."""
     if not hasattr(run.model, "importance"):
         return None
-    figure = pictures.draw_importance(run.model.importance())
-    return pictures.save(figure, folder / "importance.png")
+    return pictures.draw_importance(folder / "importance.png", run.model.importance())
 
 
 def draw_network(run: TrainedRun, data: WindowSet, folder: Path) -> Iterator[Path]:
@@ -58,16 +56,15 @@ def draw_network(run: TrainedRun, data: WindowSet, folder: Path) -> Iterator[Pat
         order = np.random.default_rng(0).permutation(len(labels))
         few = np.concatenate([order[labels[order] == c][:_MAP_WINDOWS] for c in np.unique(labels)])
         maps = {layer: values[few] for layer, values in inside.maps.items()}
-        yield pictures.save(pictures.draw_maps(maps, labels[few], classes), folder / "maps.png")
-    figure = pictures.draw_umap(windows, inside.latent, labels, classes)
-    yield pictures.save(figure, folder / "umap.png")
+        yield pictures.draw_maps(folder / "maps.png", maps, labels[few], classes)
+    yield pictures.draw_umap(folder / "umap.png", windows, inside.latent, labels, classes)
 
     both_classes = len(np.unique(labels)) == 2 == len(classes) and classes == run.signal.classes
     if both_classes and isinstance(run.model, NeuralModel):
         trials = [Trial(run.model, run.calibration, thinned(data, _NOISE_WINDOWS))]
         if isinstance(body, SobelNetwork):
             levels = noise_sweep(trials)
-            yield pictures.save(draw_noise(levels), folder / "noise.png")
+            yield pictures.draw_noise(folder / "noise.png", levels)
             yield _write(levels, folder / "noise.json")
         elif run.architecture == "quanvnext":
             yield _write(uncertainty(trials), folder / "uncertainty.json")
@@ -77,21 +74,3 @@ def _write(rows: object, path: Path) -> Path:
     with private_file(path) as file:
         file.write(msgspec.json.format(msgspec.json.encode(rows)))
     return path
-
-
-def draw_noise(levels: list[NoiseLevel]) -> Figure:
-    """Accuracy under noise, and what the Sobel layer does to three measures of quality."""
-    figure = pictures.new_figure("The Sobel network under white noise", 13, 3.8)
-    accuracy, *panels = figure.subplots(1, 4)
-    names = [f"{level.decibels:g}" for level in levels]
-    value, low, high = np.transpose([msgspec.structs.astuple(level.accuracy) for level in levels])
-    accuracy.errorbar(names, value, (value - low, high - value), marker="o", capsize=3)
-    accuracy.axhline(0.5, color="0.6", linewidth=1)
-    accuracy.set(title="balanced accuracy a window, 95% interval", ylim=(0, 1.02))
-    gains = {"snr_gain": "SNR gain, dB", "psnr_gain": "PSNR gain, dB", "ssim_gain": "SSIM gain"}
-    for panel, (field, title) in zip(panels, gains.items(), strict=True):
-        panel.boxplot([getattr(level, field) for level in levels], tick_labels=names)
-        panel.axhline(0, color="0.6", linewidth=1)
-        panel.set_title(title)
-    figure.supxlabel("SNR of the input, dB", size="medium")
-    return figure

@@ -17,7 +17,7 @@ CAP = HEADSETS["cap"].sites
 
 
 def through(steps, data, sites=CAP):
-    source = Recording(StreamInfo("test", 256, sites), iter([Chunk(data)]))
+    source = Recording(StreamInfo("test", 256, sites), (chunk for chunk in [Chunk(data)]))
     return np.concatenate([block.data for block in blocks(cleaned(source, steps))])
 
 

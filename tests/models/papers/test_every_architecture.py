@@ -20,9 +20,9 @@ from tests.models.papers.conftest import SITES
 
 OFFLINE = ("boss", "qsvm", "thesis")
 SMALL = {
-    "actsnet": {"filters": "8,6,4"},
+    "actsnet": {"filters": "8,8,8", "crop": "2"},
     "fqn": {"width": "4", "depth": "1"},
-    "inceptiontime": {"filters": "4"},
+    "inceptiontime": {"filters": "8", "crop": "2"},
     "quanvnext": {"width": "4", "depth": "1"},
 }
 
@@ -68,7 +68,7 @@ def test_a_network_learns_a_plain_difference_in_new_people(name, windows):
     quicker = {"sobel": {"optimiser": "adam"}, "sieptnet": {"layout": "channels"}}
     model = chosen.build(windows.signal, {**chosen.options, **(SMALL | quicker)[name]})
     people = sorted(windows.people)
-    model.fit(windows.of(people[4:]), Run(steps=60, quick=True))
+    model.fit(windows.of(people[4:]), Run(steps=30, quick=True))
     odds = [[], []]
     for cut in windows.of(people[:4]).cuts:
         odds[cut.label].append(np.diff(model.logits(cut.windows)).mean())

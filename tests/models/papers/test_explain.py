@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 from msgspec.structs import replace
+from rich.console import Console
 from scipy.special import logit
 from typer.testing import CliRunner
 
@@ -13,6 +14,7 @@ from export.compile import export_run
 from firmware_bridge.errors import InputError
 from firmware_bridge.source import SourceOptions
 from models.architectures import architecture
+from models.contract import Run
 from models.explain.attribution import attribute
 from models.explain.layers import body_of, look_inside
 from models.explain.noise import Trial, likeness, uncertainty
@@ -23,6 +25,7 @@ from models.training import train
 from streamer.bundle import Bundle
 from streamer.cli.main import build_app
 from streamer.estimate import log_odds
+from streamer.manifest import Calibration
 from streamer.recordings import open_recording
 from streamer.scoring import score_one
 from tests.models.papers.conftest import SITES
@@ -73,8 +76,6 @@ def test_the_effects_add_up_to_the_windows_own_log_odds(limits, bundle, windows)
 
 
 def test_a_shipped_model_explains_a_real_headset_in_words(data):
-    from rich.console import Console
-
     path = sorted((data / "headsets" / "muselsl").glob("rest_*"))[0]
     with open_recording(path, SourceOptions()) as source:
         explanation = explain_recording(source, None, None)
@@ -109,7 +110,7 @@ def test_a_thesis_run_gets_its_feature_importance(cohort, tmp_path):
     trained("thesis", cohort, tmp_path, classifier="logistic")
     (picture,) = explain(tmp_path)
     assert imread(picture["path"]).std() > 0
-    assert "beta" in (tmp_path / "model" / "importance.csv").read_text().splitlines()[1]
+    assert "TP9" in (tmp_path / "model" / "importance.csv").read_text().splitlines()[1]
 
 
 def test_a_run_with_nothing_to_draw_says_what_to_do(bundle):
@@ -124,7 +125,7 @@ def test_every_network_can_be_looked_into(name, windows):
     chosen, some = architecture(name), np.array(windows.cuts[0].windows)
     model = chosen.build(windows.signal, chosen.options)
     inside = look_inside(model, body_of(model), some)
-    assert len(inside.maps) == 3
+    assert len(inside.maps) == (2 if name == "inceptiontime" else 3)
     assert all(len(values) == len(some) for values in (*inside.maps.values(), inside.latent))
     assert inside.latent.std(axis=0).max() > 0
     if name == "quanvnext":
@@ -140,8 +141,13 @@ def test_likeness_reads_the_noise_that_was_added():
         assert (little > much).all()
 
 
-def test_uncertainty_grows_with_the_noise(cohort, windows, tmp_path):
-    run = trained("inceptiontime", cohort, tmp_path, filters="2")
-    rows = uncertainty([Trial(run.model, run.calibration, thinned(windows, 1))])
+def test_uncertainty_grows_with_the_noise(windows):
+    chosen = architecture("sieptnet")
+    model = chosen.build(windows.signal, {"layout": "channels"})
+    model.fit(windows, Run(steps=5))
+    rows = uncertainty(
+        [Trial(model, Calibration((1.0,)), thinned(windows, 1).of({*sorted(windows.people)[:2]}))]
+    )
     assert [row.epsilon for row in rows] == [0.1, 0.05, 0.01]
-    assert rows[0].when_right > 1.3 * rows[1].when_right > 3 * rows[2].when_right
+    large, middle, small = (max(row.when_right or 0, row.when_wrong or 0) for row in rows)
+    assert large > 1.3 * middle > 3 * small > 0

@@ -64,7 +64,7 @@ def test_actsnets_attention_branch_depends_on_its_input():
 
 
 def test_actsnets_prototypes_are_frozen_and_stored(windows, tmp_path):
-    model = build("actsnet", windows.signal)
+    model = build("actsnet", windows.signal, crop="1")
     model.fit(windows, Run(steps=2, quick=True))
     batch = np.concatenate([cut.windows[:1] for cut in windows.cuts])
     together = model.logits(batch)
