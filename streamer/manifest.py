@@ -18,6 +18,11 @@ class ChainSettings(msgspec.Struct, frozen=True):
     hop_seconds: float = 0.8
     notch: bool = True
 
+    def __post_init__(self) -> None:
+        lengths = 0.01 <= self.hop_seconds <= 600 and 0.25 <= self.window_seconds <= 600
+        if not (lengths and 16 <= self.rate <= 4096 and 0 <= self.band[0] < self.band[1]):
+            raise ValueError(f"these are no workable settings: {self}")
+
     @property
     def samples(self) -> int:
         """Samples in one window."""
@@ -108,3 +113,7 @@ class Manifest(msgspec.Struct, frozen=True):
     card: Card = Card()
     quantum: dict[str, Any] | None = None
     """The last quantum layer, which lies between the graphs `before` and `after`."""
+
+    def __post_init__(self) -> None:
+        if not self.sites or len(self.members) != len(self.calibration.weights):
+            raise ValueError("it needs sites, and a calibration weight for each member")

@@ -7,7 +7,6 @@ anything heavy inside its functions, so that `--help` is quick and works without
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -128,8 +127,6 @@ def build_app(wanted: str | None = None) -> typer.Typer:
     # Typer has no setting to keep Python's types, such as <list[str]>, out of the help.
     TyperArgument.display_type_rich = lambda self, ctx: None  # type: ignore[method-assign]
     for panel, name, module in _modules(wanted):
-        if find_spec(module) is None:
-            continue
         command = import_module(module).command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, rich_help_panel=panel)

@@ -45,7 +45,7 @@ class Band:
 def band_pass(band: tuple[float, float], rate: float) -> NDArray[np.float64]:
     """Sections that pass `band`.
 
-    A band that starts at 3 Hz or more has elliptic edges, 60 dB down within a sixth of their
+    A band that starts at 3 Hz or more has elliptic edges, 60 dB down within a quarter of their
     frequency, since its purpose is to shut out what lies just beyond them. A lower edge that
     steep would ring for many seconds, so wider bands have fourth-order Butterworth edges.
     """

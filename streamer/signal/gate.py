@@ -36,9 +36,13 @@ def judge(wide: NDArray[np.float64]) -> tuple[Fault | None, float]:
         return Fault.HUGE, 0.0
     if _is_tones(centred):
         return Fault.TONES, 0.0
+    if _has_burst(spectra):
+        return Fault.MUSCLE, 0.0
     if _is_noise(wide, spectra, floor):
-        return Fault.NOISE, 0.0
-    if share > _MUSCLE_SHARE or median(floor) > _MUSCLE_DENSITY or _has_burst(spectra):
+        # Strong muscle is unrelated between electrodes too, but it rises with frequency.
+        rising = median(floor) > 2 * median(spectra.density(13, 17))
+        return Fault.MUSCLE if rising else Fault.NOISE, 0.0
+    if share > _MUSCLE_SHARE or median(floor) > _MUSCLE_DENSITY:
         return Fault.MUSCLE, 0.0
     if _has_blink(spectra):
         return Fault.BLINK, 0.0

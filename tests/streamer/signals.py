@@ -45,7 +45,6 @@ class Take:
         return self.events(**keywords)[-1]
 
 
-@cache
 def read(path):
     with open_recording(path, SourceOptions()) as source:
         chunks = iter(lambda: source.read(1), None)
