@@ -53,9 +53,9 @@ def inspect(
         chosen, problem = bundle_for(info, model).manifest.name, timeline.problem
     except EegscreenError as error:
         chosen, problem = None, str(error)
-    if not timeline.samples:
+    if info.live and not timeline.samples:
         problem = f"{info.name} is there, but sent no samples. Check that the headset is on."
-    if info.unit is None and not warnings:
+    if info.unit is None and timeline.samples and not warnings:
         warnings = [f"The unit is not stated; the amplitudes suggest {timeline.unit}."]
     measured = timeline.measured_rate
     return Inspection(

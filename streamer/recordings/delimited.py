@@ -139,9 +139,9 @@ class _Decoder:
         if layout.validity:
             data[self._column(rows, layout.validity[0]) == layout.validity[1]] = np.nan
 
-        before, count = np.cumsum(kept) - kept, int(kept.sum())
+        before, count = np.cumsum(np.append(0, kept)).tolist(), int(kept.sum())
         markers = [(0, label) for label in self._waiting]
-        markers += [(int(before[row]), label) for row, label in events.items()]
+        markers += [(before[row], label) for row, label in events.items()]
         self._waiting = [label for row, label in markers if row == count][:100]
         if not count:
             return None

@@ -60,6 +60,9 @@ def find_clock(column: int, label: str, cells: Sequence[str], comma: bool) -> Cl
     if np.isfinite([time_of_day(cell) for cell in cells[:20]]).mean() > 0.5:
         return Clock(column, comma, None)
     values = numbers(cells, comma)
+    known = values[np.isfinite(values)]
+    if len(known) < 2 or np.sum(np.diff(known) < -np.ptp(known) / 2) > 2:
+        return None  # it keeps starting again, like the milliseconds of each second
     named = (scale for pattern, scale in _NAMED_SCALES if re.search(pattern, label.lower()))
     if scale := epoch_scale(values) or next(named, None):
         return Clock(column, comma, scale)

@@ -284,3 +284,9 @@ def test_what_only_looks_like_a_header_or_a_rate_is_not_taken_for_one(saved):
     assert len(load(saved(table("0,1,2,3", data)), rate=250).data) == ROWS
     padded = table("", [str(n) for n in INDEX], samples(ROWS, 30), separator=" " * 9)
     assert load(saved(padded), rate=250).data.shape == (ROWS, 30)
+
+
+def test_milliseconds_that_start_again_each_second_are_no_clock(saved):
+    stamps = np.column_stack([INDEX // 128, INDEX % 128 / 0.128])
+    found = load(saved(table("TIME_STAMP_s,TIME_STAMP_ms,O1,O2", stamps, samples(ROWS, 2))))
+    assert (found.info.rate, found.stamps, found.lost) == (128, None, {})
