@@ -40,7 +40,7 @@ def schedule(sites: Sequence[str], random: np.random.Generator) -> Iterator[Arte
                 t += random.uniform(0.6, 1.2)
             t += random.uniform(*_PAUSE)
         end = t + random.uniform(*_LOOSE_SECONDS)
-        yield Artefact("loose", t, end, site=sites[random.integers(len(sites))])
+        yield Artefact("loose", t, end, site=sites[int(random.integers(len(sites)))])
         t = end + random.uniform(*_PAUSE)
 
 

@@ -49,7 +49,7 @@ def _mixing(sites: Sequence[str], frequencies: NDArray[np.floating]) -> NDArray[
         strength = np.interp(frequencies, fit["hz"], fit["fields"][name]) * fall
         density = density + strength[:, None, None] * covariance
     density[0] = np.eye(len(sites)) * _NOISE_FLOOR
-    return np.linalg.cholesky(density)
+    return np.linalg.cholesky(density).astype(np.float64)
 
 
 def background(

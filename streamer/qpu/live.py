@@ -180,7 +180,7 @@ class LiveQpu:
             if not self._queue or self._closed or self._state.state == "stopped":
                 return None
             info = self._queue[0].info
-            taken, left = [], deque[_Waiting]()
+            taken, left = list[Scored](), deque[_Waiting]()
             for item in self._queue:
                 alike = (item.info.channels, item.info.simulated) == (info.channels, info.simulated)
                 if alike and len(taken) < self._batching.windows:

@@ -131,7 +131,10 @@ class RemoteBackend(Backend):
                     "before sending it again.",
                 ) from None
         except QpuError:
-            del self._charges[job.name]
+            job.state, job.reason, job.used = "failed", "was not accepted by IBM.", 0.0
+            job.delivered = True
+            self._charge(job)
+            self._store.save(job)
             raise
         self._store.save(job)
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import requests
+from qiskit.exceptions import QiskitError
 from qiskit_ibm_runtime import QiskitRuntimeService
 from qiskit_ibm_runtime.accounts import AccountManager
 
@@ -21,6 +22,7 @@ from streamer.qpu.records import PASSING, Fault, QpuError
 T = TypeVar("T")
 
 RETRY_PAUSES = (1.0, 2.0, 4.0, 8.0)
+_LONGEST_TIMEOUT = 86_400.0  # locks and sockets overflow on much more
 _LONGEST_QUOTE = 300
 _REMEDIES: dict[Fault, str] = {
     "bad_key": "IBM did not accept the key. Check QISKIT_IBM_TOKEN, or the saved account.",
@@ -55,11 +57,12 @@ class _Transport(requests.adapters.HTTPAdapter):
 
     def send(self, request: Any, *arguments: Any, **options: Any) -> requests.Response:
         attempt: _Attempt = self.current.attempt
-        if (left := attempt.deadline - time.monotonic()) <= 0:
-            raise requests.Timeout("the deadline has passed")
         is_job = request.method == "POST" and request.path_url.endswith("/jobs")
         attempt.status, attempt.posted = 0, attempt.posted or is_job
-        response = super().send(request, *arguments, **options | {"timeout": left})
+        if (left := attempt.deadline - time.monotonic()) <= 0:
+            raise requests.Timeout("the deadline has passed")
+        options["timeout"] = left
+        response = super().send(request, *arguments, **options)
         attempt.status = None if response.ok else response.status_code
         if (pause := response.headers.get("Retry-After", "")).isdecimal():
             attempt.retry_after = float(pause)
@@ -72,7 +75,7 @@ class Service:
     """A login. `client` is only to be used inside `call`."""
 
     def __init__(self, timeout: float) -> None:
-        self.timeout = timeout
+        self.timeout = min(timeout, _LONGEST_TIMEOUT)
         _silence_client()
         self._key, instance = _credentials()
         url = os.environ.get("QISKIT_IBM_URL", "")
@@ -131,7 +134,7 @@ class Service:
         known: dict[int | None, Fault] = {401: "bad_key", 404: "not_found", 429: "rate_limited"}
         if status in known or (status or 0) >= 500:
             return known.get(status, "service_error"), f"HTTP {status}"
-        if status is None and isinstance(error, ValueError | LookupError | TypeError):
+        if status is None and not isinstance(error, QiskitError):
             return "service_error", "its answer could not be read"
         return "refused", self.quote(error)
 

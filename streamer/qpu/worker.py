@@ -106,8 +106,6 @@ class Worker:
 
 def main() -> None:
     """Serve the parent until it closes the pipe, or dies."""
-    if hasattr(os, "nice"):
-        os.nice(10)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # nothing that a library prints may pass for an answer
     lines: queue.Queue[bytes] = queue.Queue()

@@ -26,7 +26,7 @@ from streamer.qpu.store import Store
 from streamer.qpu.tasks import Gate
 from tests.streamer.qpu.bundles import batch_of
 from tests.streamer.qpu.helpers import events, qpu, until
-from tests.streamer.qpu.loopback import HANG, KEY, Cloud, Fault
+from tests.streamer.qpu.loopback import HANG, INSTANCE, KEY, Cloud, Fault
 
 BUNDLE = Path(os.environ["QPU_TEST_BUNDLE"])
 RUN = ["run", "sim:muse", "--model", BUNDLE, "--backend", "ibm:loopback", "--shots", 64]
@@ -125,6 +125,13 @@ def test_a_bad_key(cli, monkeypatch):
     assert (ran.status, ran.states()) == (1, ["bad_key"])
 
 
+def test_an_instance_that_is_not_the_accounts(cli, monkeypatch):
+    monkeypatch.setenv("QISKIT_IBM_INSTANCE", INSTANCE.replace("a/0", "a/1"))
+    ran = cli(*RUN)
+    assert ran.states() == ["refused"]
+    assert "does not have access" in ran.err
+
+
 @pytest.mark.parametrize("left", [0, 2])
 def test_a_spent_quota_sends_nothing(cloud, cli, left):
     cloud.quota = left
@@ -155,6 +162,8 @@ def test_a_lasting_fault_is_named_and_the_next_run_completes_the_one_job(
     cloud.faults = [Fault(route, status)]
     ran = cli(*RUN)
     assert (ran.status, ran.states()) == (1, [state])
+    if status in range(400, 500):  # turned down, so nothing is left open
+        assert cli("jobs").states() == ["failed"]
     cloud.faults = []
     assert (cli(*RUN).states(), len(cloud.jobs)) == (["qpu", "qpu"], 1)
 

@@ -4,13 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from qiskit.circuit.library import zz_feature_map
 from qiskit.quantum_info import Statevector
+from qiskit_aer.noise import NoiseModel
 
 from firmware_bridge.errors import InputError
 from streamer.qpu import circuits
 from streamer.qpu.backend import open_backend
 from streamer.qpu.kernel import QuantumKernel
 from streamer.qpu.layers import Circuit, Quanv
-from streamer.qpu.local import fake_device
+from streamer.qpu.local import _noise, fake_device
 from streamer.qpu.plan import MAX_EXECUTIONS, MAX_ROWS, Planner
 from streamer.qpu.readout import Readout
 from streamer.qpu.records import QpuError
@@ -73,6 +74,13 @@ def test_on_a_fake_device_correction_takes_the_error_down_to_shot_noise(record_p
     print(f"fake:manila, 32768 shots: {corrected:.4f} corrected, {raw:.4f} uncorrected")
     assert corrected < 0.5 * raw
     assert corrected < 1 / np.sqrt(32768)
+
+
+def test_the_noise_of_a_devices_qubits_is_aers_own_model_of_it():
+    device = fake_device("manila")
+    ours, aers = _noise(device.target, tuple(range(5))), NoiseModel.from_backend(device)
+    assert ours._local_readout_errors == aers._local_readout_errors
+    assert ours._local_quantum_errors == aers._local_quantum_errors
 
 
 def test_one_qubit_circuits_are_packed_on_the_best_qubits_and_transpiled_once(monkeypatch):

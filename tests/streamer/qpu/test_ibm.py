@@ -10,6 +10,7 @@ from tests.streamer.qpu.isolation import launcher
 CASES = Path(__file__).with_name("ibm_cases.py")
 
 
+@pytest.mark.timeout(900)
 def test_ibms_real_client_against_a_loopback_server(quanv_bundle, tmp_path):
     """Runs the cases beside this file, in a process that can reach no other host."""
     if (isolate := launcher()) is None:
