@@ -33,13 +33,14 @@ def write_layer(
     if layer.parts == 2:
         factors.insert(layer.high, np.array([[1.0], [0.0]]))
     state = reduce(outer, factors)
-    for stage, order in zip(layer.stages(), layer.orders, strict=True):
+    for index, stage in enumerate(layer.stages()):
+        if index:
+            state = graph.op("Gather", state, layer.orders[index - 1])
         if stage is not None:
             high, low = stage
             state = graph.op("MatMul", high, graph.op("Reshape", state, [len(high), -1]))
             state = graph.op("Reshape", state, [2**layer.high, len(low), -1])
-            state = graph.op("Reshape", graph.op("MatMul", low, state), [len(order), -1])
-        state = graph.op("Gather", state, order)
+            state = graph.op("Reshape", graph.op("MatMul", low, state), [layer.parts << wires, -1])
     means = graph.op("Transpose", graph.op("MatMul", layer.signs, graph.op("Mul", state, state)))
     graph.op("Reshape", means, [-1, *shape[:-1], len(layer.signs)], output=output)
 

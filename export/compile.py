@@ -54,7 +54,7 @@ def export_trained(run: TrainedRun, out: Path) -> Exported:
     if (network := run.model.network()) is None:
         raise InputError(
             f"{run.architecture} stays offline: it is no tensor network, so it cannot be exported "
-            "or run live. Measure it with `eegscreen evaluate`, or train --arch quanvnext to export."
+            "or run live. Measure it with `eegscreen evaluate`; to export, train --arch quanvnext."
         )
     if not len(run.windows):
         raise InputError("This run holds no windows on which to prove parity. Train it again.")

@@ -15,14 +15,17 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from models.quantum.program import Program, QuantumFunction, read_circuit
+from models.quantum.program import Program, QuantumFunction, function_of, read_circuit
 
 _GENERATORS = {"RX": [[0, -1j], [-1j, 0]], "RY": [[0, -1], [1, 0]], "RZ": [[-1j, 0], [0, 1j]]}
 """A rotation by t is cos(t / 2) plus sin(t / 2) times its generator."""
+_CACHED_AMPLITUDES = 2**17
+"""On a CPU, inputs go through in groups of this many amplitudes, which stay in its cache."""
+Stage = tuple[Tensor, Tensor] | None
 
 
 class CircuitLayer(nn.Module):
-    """`circuit(inputs, weights)` as a layer from (..., features) to (..., measurements).
+    """`circuit(inputs, weights)`, or its QNode, as a layer from (..., features) to (..., measurements).
 
     Raises `UnsupportedCircuitError` for a circuit that it cannot reproduce exactly.
     """
@@ -39,8 +42,8 @@ class CircuitLayer(nn.Module):
 
     def __init__(self, circuit: QuantumFunction, features: int, shape: tuple[int, ...]) -> None:
         super().__init__()
-        self.circuit = circuit
-        self.program = program = read_circuit(circuit, features, shape)
+        self.circuit = function_of(circuit)
+        self.program = program = read_circuit(self.circuit, features, shape)
         self.weights = nn.Parameter(torch.empty(shape).uniform_(0, 2 * math.pi))
         self.parts = 2 if any(gate.name in ("RX", "RZ") for gate in program.gates) else 1
         self.high = (program.wires + 1) // 2
@@ -62,9 +65,10 @@ class CircuitLayer(nn.Module):
             "generators": _and_zeros(np.stack([generators.real, generators.imag], -1)),
             "slots": slots,
             "encoders": encoders,
-            "orders": orders,
-            "inverses": np.argsort(orders),
-            "signs": signs.repeat(self.parts, 1)[:, unsorted],
+            "orders": orders[:-1],
+            "inverses": np.argsort(orders[:-1]),
+            # The last permutation moves the signs instead of every state.
+            "signs": signs.repeat(self.parts, 1)[:, unsorted][:, np.argsort(orders[-1])],
         }
         for name, table in tables.items():
             kind = torch.float32 if table.dtype.kind == "f" else torch.int64
@@ -74,7 +78,7 @@ class CircuitLayer(nn.Module):
         """Each gate's angle, less what the inputs add."""
         return self.by_weight @ self.weights.flatten() + self.offset
 
-    def stages(self) -> list[tuple[Tensor, Tensor] | None]:
+    def stages(self) -> list[Stage]:
         """Each stage's real matrices for (high wires, parts) and (parts, low wires), if any."""
         generators = self.generators[..., 0]
         if self.parts == 2:
@@ -100,19 +104,28 @@ class CircuitLayer(nn.Module):
         return [*[None] * self._plain_start, *zip(high, low, strict=True)]
 
     def forward(self, inputs: Tensor) -> Tensor:
-        flat = inputs.flatten(0, -2) if inputs.ndim > 1 else inputs[None]
-        halves = (self.by_input @ flat.T + self.angles()[self.encoders, None]) / 2
+        rows = inputs.reshape(-1, inputs.shape[-1])
+        halves = (self.by_input @ rows.T + self.angles()[self.encoders, None]) / 2
+        stages = self.stages()
+        at_once = max(_CACHED_AMPLITUDES >> self.program.wires, 1) if rows.is_cpu else len(rows)
+        means = torch.cat([self._means(part, stages) for part in halves.split(at_once, 1)], 1)
+        return means.T.reshape(*inputs.shape[:-1], len(means))
+
+    def _means(self, halves: Tensor, stages: list[Stage]) -> Tensor:
+        """From half the encoding angles, (wires, rows), to (measurements, rows)."""
         factors = list(torch.stack([halves.cos(), halves.sin()], 1))
         if self.parts == 2:
             factors.insert(self.high, halves.new_tensor([[1], [0]]))
         state = _outer(*(reduce(_outer, half, halves.new_ones(1, 1)) for half in _halves(factors)))
-        for stage, order, inverse in zip(self.stages(), self.orders, self.inverses, strict=True):
+        for index, stage in enumerate(stages):
+            if index:
+                state = _Permute.apply(state, self.orders[index - 1], self.inverses[index - 1])
             if stage is not None:
                 high, low = stage
                 state = high @ state.view(len(high), -1)
                 state = low.expand(2**self.high, -1, -1).bmm(state.view(2**self.high, len(low), -1))
-            state = _Permute.apply(state.view(len(order), -1), order, inverse)
-        return (self.signs @ (state * state)).T.reshape(*inputs.shape[:-1], -1)
+                state = state.view(-1, halves.shape[1])
+        return _Readout.apply(state, self.signs)
 
 
 class _Permute(torch.autograd.Function):
@@ -126,6 +139,20 @@ class _Permute(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
         return gradient.index_select(0, ctx.inverse), None, None
+
+
+class _Readout(torch.autograd.Function):
+    """Signed sums of the squared amplitudes, whose gradient takes two passes and not four."""
+
+    @staticmethod
+    def forward(ctx: Any, state: Tensor, signs: Tensor) -> Tensor:
+        ctx.save_for_backward(state, signs)
+        return signs @ (state * state)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        state, signs = ctx.saved_tensors
+        return (signs.T @ (2 * gradient)).mul_(state), None
 
 
 def _schedule(program: Program) -> tuple[NDArray[np.int64], ...]:

@@ -52,6 +52,15 @@ class Program:
     """For each output, the wires whose product of Z it is."""
 
 
+def function_of(circuit: QuantumFunction) -> QuantumFunction:
+    """The circuit itself, where it comes wrapped in a QNode."""
+    if not isinstance(circuit, qml.QNode):
+        return circuit
+    if circuit.shots or circuit.compile_pipeline:
+        raise UnsupportedCircuitError("its QNode takes shots, or has transforms")
+    return circuit.func
+
+
 def read_circuit(circuit: QuantumFunction, features: int, shape: tuple[int, ...]) -> Program:
     """Find each angle's slopes by moving one value at a time, and check them at other points."""
     size = features + int(np.prod(shape))
@@ -81,6 +90,8 @@ def read_circuit(circuit: QuantumFunction, features: int, shape: tuple[int, ...]
 
 
 def _check_encoding(program: Program) -> None:
+    if not program.by_input.any():
+        raise UnsupportedCircuitError("no angle depends on its inputs")
     closed: set[int] = set()
     for gate, slopes in zip(program.gates, program.by_input, strict=True):
         if slopes.any() and closed & set(gate.wires):
