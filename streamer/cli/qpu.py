@@ -41,7 +41,7 @@ _Windows = Annotated[
 ]
 _Jobs = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[JOB]...", help="Names from `qpu jobs`, or their beginnings."),
+    typer.Argument(metavar="JOB", help="Names from `qpu jobs`, or their beginnings."),
 ]
 _Wait = Annotated[
     float, typer.Option("--wait", metavar="SECONDS", help="How long to wait for IBM's queue.")
