@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from models.contract import Model
 from models.windowset import Cut, WindowSet
-from streamer.estimate import Evidence, Reading, log_odds, probe, window_risk
+from streamer.estimate import Evidence, Reading, level_of, log_odds, probe, window_risk
 from streamer.manifest import Calibration, ChainSettings, Limits
 from streamer.signal.gate import band_levels
 from streamer.signal.spectra import Spectra
@@ -37,6 +37,10 @@ def calibrate(model: Model, data: WindowSet, logits: Sequence[NDArray[np.float32
         np.concatenate(scores), np.repeat(labels, counts), np.repeat(np.divide(1, counts), counts)
     )
     windows, _ = data.sample(np.random.default_rng(0), model.probe_windows)
+    levels = [
+        float(np.mean([level_of(window, data.signal.chain) for window in cut.windows[::10]]))
+        for cut in data.cuts
+    ]
     return Calibration(
         weights=tuple(weights.tolist()),
         scale=scale,
@@ -50,6 +54,7 @@ def calibrate(model: Model, data: WindowSet, logits: Sequence[NDArray[np.float32
             (1 - model.carry_over) * scale * float(means.std()), _LEAST_CLINIC_SPREAD
         ),
         muscle_slope=_MUSCLE_MARGIN * scale * _muscle_slope(model, windows, data.signal.chain),
+        usual_level=(min(levels), max(levels)),
     )
 
 
@@ -161,7 +166,8 @@ def judge(
         jolts = dict(zip(copies, (moved @ calibration.weights).tolist(), strict=True))
     evidence = Evidence(calibration, chain)
     for index, t in enumerate(cut.times):
-        evidence.add(float(t), odds[index], float(cut.muscle[index]), jolts.get(index))
+        muscle, level = float(cut.muscle[index]), level_of(windows[index], chain)
+        evidence.add(float(t), odds[index], muscle, level, jolts.get(index))
     for _ in range(cut.muscle_dropped):
         evidence.skip(0.0, muscle=True)
     return window_risk(calibration, logits), evidence.reading()

@@ -13,6 +13,7 @@ from streamer.estimate import (
     ROLLING_SECONDS,
     Evidence,
     Reading,
+    level_of,
     log_odds,
     probe,
 )
@@ -91,8 +92,9 @@ class Assessor:
         if not np.isfinite(odds).all():
             return False
         jolt = None if jolted is None else float((odds[1] - odds[0]) @ self._calibration.weights)
+        level = level_of(window.data, self._bundle.manifest.chain)
         for evidence in (self._recent, self._whole):
-            evidence.add(window.t, odds[0], window.muscle, jolt)
+            evidence.add(window.t, odds[0], window.muscle, level, jolt)
         self._clean += 1
         self._last_clean = window.t
         return True

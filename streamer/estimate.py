@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from streamer.events import Verdict
 from streamer.manifest import Calibration, ChainSettings
+from streamer.signal.spectra import Spectra
 
 MIN_CLEAN_SECONDS = 15.0
 ROLLING_SECONDS = 300.0
@@ -17,6 +18,7 @@ COVERAGE = 0.80
 _Z = 1.282  # standard deviations either side, for that coverage
 _INDEPENDENT_SECONDS = 16.0  # windows overlap, and the brain's state drifts more slowly still
 _PRIOR_STRETCHES = 2.0
+_DOUBT_A_DECADE = 4.0  # in log odds: about what tenfold beta power does to a score
 
 
 class Reading(NamedTuple):
@@ -39,23 +41,30 @@ class Evidence:
     ) -> None:
         self._calibration, self._chain, self._horizon = calibration, chain, horizon
         self._weights = np.array(calibration.weights)
-        self._sums = np.zeros(7 + len(self._weights))
+        self._sums = np.zeros(8 + len(self._weights))
         self._kept: deque[tuple[float, NDArray[np.float64]]] = deque()
         self._last_clean = -math.inf
 
     def add(
-        self, t: float, odds: NDArray[np.floating], muscle: float, jolt: float | None = None
+        self,
+        t: float,
+        odds: NDArray[np.floating],
+        muscle: float,
+        level: float,
+        jolt: float | None = None,
     ) -> None:
-        """Take a clean window: its members' log odds, and how far noise moved its score."""
+        """Take a clean window: its members' log odds, its muscle index, its `level_of`, and how
+        far noise moved its score."""
         fresh = min(t - self._last_clean, self._chain.window_seconds)
         self._last_clean = t
         score, probed = float(odds @ self._weights), jolt is not None
-        self._keep(t, np.array([1, fresh, score**2, muscle, probed, (jolt or 0) ** 2, 0, *odds]))
+        tallies = [0, 1, fresh, score**2, muscle, level, probed, (jolt or 0) ** 2]
+        self._keep(t, np.array([*tallies, *odds]))
 
     def skip(self, t: float, *, muscle: bool) -> None:
         """Take note of a window that was left out."""
         row = np.zeros_like(self._sums)
-        row[6] = muscle
+        row[0] = muscle
         self._keep(t, row)
 
     def _keep(self, t: float, row: NDArray[np.float64]) -> None:
@@ -68,7 +77,7 @@ class Evidence:
     @property
     def clean_seconds(self) -> float:
         """The time that the clean windows cover, counted once."""
-        return max(round(float(self._sums[1]), 3), 0.0)
+        return max(round(float(self._sums[2]), 3), 0.0)
 
     def reading(self) -> Reading:
         """The estimate so far.
@@ -78,9 +87,9 @@ class Evidence:
         """
         if self.clean_seconds < MIN_CLEAN_SECONDS:
             return NO_READING
-        count, seconds, squares, muscle, probes, jolts, tense = self._sums[:7]
+        tense, count, seconds, squares, muscle, level, probes, jolts = self._sums[:8]
         calibration, weights = self._calibration, self._weights
-        members = self._sums[7:] / count
+        members = self._sums[8:] / count
         score = members @ weights
 
         stretches = seconds / _INDEPENDENT_SECONDS
@@ -92,6 +101,9 @@ class Evidence:
             variance += (weights @ (members - score) ** 2) * (1 - unshared) / unshared
         variance *= calibration.scale**2
         variance += calibration.fit_spread**2 + calibration.clinic_spread**2
+        if calibration.usual_level is not None:
+            beyond = level / count - np.clip(level / count, *calibration.usual_level)
+            variance += (_DOUBT_A_DECADE * beyond) ** 2
 
         # Windows lost to muscle might have scored otherwise than those that remain.
         unseen = calibration.scale * math.sqrt(between_windows * max(tense, 0) / (tense + count))
@@ -101,6 +113,12 @@ class Evidence:
         risk, low, high = (round(float(_logistic(x)), 4) for x in (centre, lowest, centre + reach))
         verdict: Verdict = "elevated" if low > 0.5 else "lower" if high < 0.5 else "inconclusive"
         return Reading(risk, low, high, verdict)
+
+
+def level_of(window: NDArray[np.float32], chain: ChainSettings) -> float:
+    """How loud a model's window is: the mean log10 density over its sites and its band."""
+    coefficients = Spectra(window, chain.rate).part(*chain.band)
+    return float(np.log10(np.square(coefficients) + 1e-9).mean())
 
 
 def log_odds(logits: NDArray[np.floating]) -> NDArray[np.float64]:

@@ -51,6 +51,8 @@ class Calibration(msgspec.Struct, frozen=True):
     clinic_spread: float = 0.0
     muscle_slope: float = 0.0
     """The most that the log odds rise for each unit of a window's muscle index."""
+    usual_level: tuple[float, float] | None = None
+    """The quietest and loudest recording calibrated on, as a mean of log10 uV^2/Hz."""
     prevalence: float = 0.5
 
 

@@ -7,6 +7,7 @@ from streamer.events import Contact
 from streamer.signal.chain import WIDE_RATE
 from streamer.signal.spectra import Spectra, by_second, median
 
+_ANY_AMPLIFIER = (2.5, 30.0)  # Hz that pass whatever its filters
 _FLAT_UV = 0.2
 _RAILED_UV = 50_000  # no electrode on skin holds perfectly still this far from zero
 _CLIPPED_SHARE = 0.02
@@ -58,10 +59,11 @@ def _clipped(
 
 def _noisy(wide: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Rows far from the others for most of the window; a blink is too brief to count."""
-    seconds = by_second(wide, WIDE_RATE).transpose(1, 0, 2)
+    spectra = Spectra(wide, WIDE_RATE)
+    seconds = by_second(spectra.wave(*_ANY_AMPLIFIER), WIDE_RATE).transpose(1, 0, 2)
     swing = np.sqrt(median(_apartness(seconds).T))
     outlier = (swing > _OUTLIER_UV) & (swing > _OUTLIER_RATIO * median(swing))
-    hiss = _apartness(Spectra(wide, WIDE_RATE).part(19, 26)[None])[0]
+    hiss = _apartness(spectra.part(19, 26)[None])[0]
     hissing = (hiss > _HISS_DENSITY) & (hiss > _HISS_RATIO * median(hiss))
     return (swing > _NOISY_UV) | outlier | hissing
 

@@ -16,7 +16,10 @@ from streamer.signal.faults import Fault
 from streamer.signal.spectra import Spectra, by_second, median
 
 _HUGE_UV = 600
-_BLINK_UV, _BLINK_RATIO = 90, 5
+# The first band is one that no amplifier's high-pass touches, so that a change of filter keeps
+# the same windows. The second catches large, slow movement.
+_BLINK_UV = {(2.4, 4.7): 54, (0.0, 4.2): 120}
+_BLINK_RATIO = 5
 _BURST_DENSITY, _BURST_RATIO = 1.5, 4
 _MUSCLE_DENSITY = 2.5
 _MUSCLE_SHARE = 0.92
@@ -106,9 +109,11 @@ def _has_burst(spectra: Spectra) -> bool:
 
 
 def _has_blink(spectra: Spectra) -> bool:
-    slow = spectra.wave(0, 4.2)[:, ::4]
-    span = slow.max(axis=0) - slow.min(axis=0)
-    return bool(span.max() > max(_BLINK_UV, min(_BLINK_RATIO * median(span), 3 * _BLINK_UV)))
+    for band, limit in _BLINK_UV.items():
+        span = np.ptp(spectra.wave(*band)[:, ::4], axis=0)
+        if span.max() > max(limit, min(_BLINK_RATIO * median(span), 3 * limit)):
+            return True
+    return False
 
 
 def band_levels(window: NDArray[np.floating], rate: int, edges: tuple[float, ...]) -> NDArray:

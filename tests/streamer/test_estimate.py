@@ -13,7 +13,7 @@ PLAIN = Calibration(weights=(0.5, 0.5), window_spread=0.5)
 def reading(odds, calibration=PLAIN, muscle=0.0, jolt=None, horizon=None, tense=0, hop=0.8):
     evidence = Evidence(calibration, ChainSettings(), horizon)
     for index, each in enumerate(np.broadcast_to(odds, (len(odds), 2))):
-        evidence.add(8 + hop * index, each, muscle, jolt)
+        evidence.add(8 + hop * index, each, muscle, 0.0, jolt)
     for _ in range(tense):
         evidence.skip(8 + hop * len(odds), muscle=True)
     return evidence.reading()
@@ -48,6 +48,7 @@ def test_every_doubt_widens_the_interval_and_none_moves_the_number():
         reading(steady, replace(PLAIN, fit_spread=0.5)),
         reading(steady, replace(PLAIN, muscle_slope=2.0), muscle=0.5),
         reading(steady, tense=100),
+        reading(steady, replace(PLAIN, usual_level=(-1.0, -0.3))),
     ):
         assert doubtful.risk == 0.5
         assert width(doubtful) > width(reading(steady)) + 0.05
