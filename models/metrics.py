@@ -63,7 +63,10 @@ def _figure(name: str, values: Floats, people: int | None) -> Figure:
         worst = -1.0 if name == "mcc" else 0.0
         reach = (1 - worst) * (1 - 0.025 ** (1 / people))
         low, high = max(worst, value - reach), min(1.0, value + reach)
-    # Resampling inflates a calibration error, so its interval might otherwise miss the value.
+    elif name == "ece":
+        # Resampling adds noise, which a calibration error counts: keep the spread, not the rise.
+        rise = np.nanmedian(values) - value
+        low, high = max(0.0, low - rise), min(1.0, high - rise)
     return Figure(*(round(float(x), 4) for x in (value, min(low, value), max(high, value))))
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from models.metrics import Floats, Sample, figures
-from models.storage import cached_arrays, save_arrays
+from models.storage import Arrays, cached_arrays, save_arrays
 from streamer.events import Verdict
 from streamer.manifest import Figure
 
@@ -115,7 +115,8 @@ def uncalibrated(logits: NDArray[np.float32]) -> Floats:
 
 def save_rows(path: Path, sets: Sequence[Sequence[Prediction]]) -> None:
     """Store one fold's predictions on each of its sets."""
-    arrays, plain = {}, []
+    arrays: Arrays = {}
+    plain = []
     for n, rows in enumerate(sets):
         plain.append([{k: v for k, v in vars(row).items() if k not in _ARRAYS} for row in rows])
         for m, row in enumerate(rows):

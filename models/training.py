@@ -60,7 +60,6 @@ def train(
     options = settle_options(architecture, options or {})
     data = protocol.windows(cohort, architecture, jobs, progress)
     run = Run(seed, protocol.quick, steps, device, progress=partial(progress, "Training"))
-    out.mkdir(mode=0o700, parents=True, exist_ok=True)
     checkpoints = out / _CHECKPOINTS / fit_key(architecture, options, data, run)
     fitted = fit_calibrated(architecture, options, data, replace(run, checkpoints=checkpoints))
     if folds is None:

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 
 from models.contract import Architecture, Model, Run
 from models.folds import person_folds
+from models.loop import set_weights
 from models.neural import load_weights, predict, save_weights
 from models.windowset import Cut, Signal, WindowSet
 from streamer.manifest import ChainSettings
@@ -74,7 +75,8 @@ class BandPower(Model):
         features = [predict(self._network.features, cut.windows) for cut in data.cuts]
         rows = list(zip(data.cuts, features, strict=True))
         folds = person_folds(data, _INNER_FOLDS, run.seed)
-        final, unseen = _regress(rows), {}
+        final = _regress(rows)
+        unseen: dict[int, NDArray[np.float32]] = {}
         for done, people in enumerate(folds, 1):
             others = [row for row in rows if row[0].person not in people]
             # A class of one person cannot be left out, so it gets even odds.
@@ -86,8 +88,7 @@ class BandPower(Model):
                 if cut.person in people
             }
             run.progress(done, len(folds))
-        weight, bias = map(torch.from_numpy, final)
-        self._network.linear.load_state_dict({"weight": weight, "bias": bias})
+        set_weights(self._network.linear, {"weight": final[0], "bias": final[1]})
         return [unseen[n] for n in range(len(rows))]
 
     def logits(self, windows: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -6,6 +6,8 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+from scipy.stats import chi2_contingency, false_discovery_control
+from scipy.stats.contingency import crosstab
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.tree import DecisionTreeClassifier
 
@@ -17,7 +19,9 @@ from streamer.manifest import Figure
 
 _FOLDS = 10
 _MARGIN = 0.15
-"""How far over chance a balanced accuracy must be, its interval clear of chance, to be flagged."""
+"""How far over chance a balanced accuracy must be to matter."""
+_FALSE_DISCOVERIES = 0.05
+_UNKNOWN = -1e6
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,14 @@ class _Trait:
     say: Callable[[Floats], str]
     hertz: tuple[float, float] | None = None
 
+    def by_class(self, labels: Integers, classes: list[str]) -> dict[str, str]:
+        known = (self.values[np.isfinite(self.values) & (labels == n)] for n in range(len(classes)))
+        words = (self.say(values) if values.size else "unknown" for values in known)
+        return dict(zip(classes, words, strict=True))
 
+
+Test = tuple[Figure | None, float]
+"""A balanced accuracy, and the p-value of the guesses being unrelated to the labels."""
 Files = list[tuple[Recording, Survey]]
 
 
@@ -85,30 +96,35 @@ def audit(cohort: Cohort) -> Audit:
     names = [files[0][0].group or person for (person, _), files in people.items()]
     groups = np.unique(names, return_inverse=True)[1]
 
-    def tried(
-        name: str, values: Floats, learner: Any, words: dict[str, str], hertz: Any
-    ) -> Confound:
-        score = _predicts(values, labels, groups, learner)
-        chance = 1 / len(classes)
-        flagged = score is not None and score.low > chance and score.value >= chance + _MARGIN
-        return Confound(name, words, score, flagged, hertz)
-
-    found, columns = [], []
+    properties = list(_traits(list(people.values())))
+    columns = [np.nan_to_num(trait.values, nan=_UNKNOWN)[:, None] for trait in properties]
     tree = DecisionTreeClassifier(
         max_depth=len(classes), min_samples_leaf=2, class_weight="balanced", random_state=0
     )
-    for trait in _traits(list(people.values())):
-        known = np.isfinite(trait.values)
-        own = {name: trait.values[known & (labels == n)] for n, name in enumerate(classes)}
-        words = {
-            name: trait.say(values) if values.size else "unknown" for name, values in own.items()
-        }
-        columns.append(np.where(known, trait.values, -1e6))
-        found.append(tried(trait.name, columns[-1][:, None], tree, words, trait.hertz))
     forest = RandomForestClassifier(25, class_weight="balanced", random_state=0)
-    found.append(tried("all together", np.column_stack(columns), forest, {}, None))
+    tests = [_predicts(column, labels, groups, tree) for column in columns]
+    tests.append(_predicts(np.hstack(columns), labels, groups, forest))
+    scores, flags = [score for score, _ in tests], _flags(tests, 1 / len(classes))
+    found = [
+        Confound(trait.name, trait.by_class(labels, classes), score, flagged, trait.hertz)
+        for trait, score, flagged in zip(properties, scores, flags, strict=False)
+    ]
+    found.append(Confound("all together", {}, scores[-1], flags[-1]))
     counts = dict(zip(classes, np.bincount(labels).tolist(), strict=True))
     return Audit(cohort, counts, tuple(found))
+
+
+def _flags(tests: list[Test], chance: float) -> list[bool]:
+    """Among so many properties one will often look telling, so allow for their number."""
+    tried = [n for n, (score, _) in enumerate(tests) if score is not None]
+    adjusted = dict(zip(tried, false_discovery_control([tests[n][1] for n in tried]), strict=True))
+    return [
+        score is not None
+        and score.value >= chance + _MARGIN
+        # A cohort too small for any significance should still hear of a perfect giveaway.
+        and bool(adjusted[n] <= _FALSE_DISCOVERIES or score.value == 1)
+        for n, (score, _) in enumerate(tests)
+    ]
 
 
 def _traits(people: list[Files]) -> Iterator[_Trait]:
@@ -162,11 +178,11 @@ def _months(days: Floats) -> str:
     return " to ".join(dict.fromkeys(ends))
 
 
-def _predicts(values: Floats, labels: Integers, groups: Integers, learner: Any) -> Figure | None:
+def _predicts(values: Floats, labels: Integers, groups: Integers, learner: Any) -> Test:
     """The out-of-fold balanced accuracy of a learner on (people, properties)."""
     sizes = [len(set(groups[labels == label])) for label in range(labels.max() + 1)]
     if len(sizes) < 2 or min(sizes) < 3 or not np.ptp(values, axis=0).any():
-        return None
+        return None, 1.0
     # Dealing each class out in turn keeps every class in every training fold.
     dealt = dict.fromkeys(groups[np.argsort(labels, kind="stable")].tolist())
     fold_of = {group: place % _FOLDS for place, group in enumerate(dealt)}
@@ -175,4 +191,5 @@ def _predicts(values: Floats, labels: Integers, groups: Integers, learner: Any) 
     for fold in np.unique(folds):
         learner.fit(values[folds != fold], labels[folds != fold])
         guesses[folds == fold] = learner.predict(values[folds == fold])
-    return figures([Sample(groups, labels, np.eye(len(sizes))[guesses])])["balanced_accuracy"]
+    score = figures([Sample(groups, labels, np.eye(len(sizes))[guesses])])["balanced_accuracy"]
+    return score, float(chi2_contingency(crosstab(labels, guesses).count).pvalue)

@@ -23,7 +23,8 @@ _LINE_SPAN = 2.0
 
 
 def _known(spectrum: Spectrum) -> tuple[NDArray[np.float64], Spectrum]:
-    return FREQUENCIES[np.isfinite(spectrum)], spectrum[np.isfinite(spectrum)]
+    known = np.isfinite(spectrum)
+    return FREQUENCIES[known].astype(np.float64), spectrum[known]
 
 
 def _smooth(power: Spectrum, hertz: float) -> Spectrum:

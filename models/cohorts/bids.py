@@ -41,11 +41,11 @@ def read_bids(folder: Path, label: str | None) -> Listing | None:
 
     resting = [path for path in files if "rest" in _task(path).lower() or condition_of(_task(path))]
     tasks = sorted({_task(path) for path in set(files) - set(resting)}) if resting else []
-    recordings, unlabelled = [], {}
+    recordings, unlabelled = [], set()
     for path in resting or files:
         person = path.relative_to(folder).parts[0]
         if (name := labels.get(person)) is None:
-            unlabelled[person] = None
+            unlabelled.add(person)
             continue
         whole = Recording(
             path,
@@ -56,7 +56,7 @@ def read_bids(folder: Path, label: str | None) -> Listing | None:
             options=SourceOptions(mains=_mains(folder, path)),
         )
         recordings += _by_eyes(whole) if is_ds003478 else [whole]
-    notes += left_out(list(unlabelled), "for having no label")
+    notes += left_out(sorted(unlabelled), "for having no label")
     notes += (f"Only rest is used, not the tasks {listed(tasks)}.",) if tasks else ()
     return Listing(recordings, DS003478_CREDIT if is_ds003478 else "", notes)
 

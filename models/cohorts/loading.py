@@ -49,22 +49,22 @@ def load_cohort(
     _check_labels(recordings)
     classes, guessed = ordered({recording.label for recording in recordings}, positive)
 
-    usable, fingerprints, faults = [], [], {}
+    usable, fingerprints, faults = [], [], []
     for done, recording in enumerate(recordings, 1):
         try:
             recording, found = _opened(recording, options or SourceOptions())
         except InputError as error:
-            faults[str(error)] = None
+            faults.append(str(error))
         else:
             usable.append(recording)
             fingerprints.append(found.fingerprint)
         progress("Reading recordings", done, len(recordings))
     if not usable:
-        raise InputError(f"None of the cohort's recordings can be used. {next(iter(faults))}")
+        raise InputError(f"None of the cohort's recordings can be used. {faults[0]}")
     usable, copies = settle_copies(usable, fingerprints)
     if not usable:
         raise InputError("Every recording is also there under another label. Check the labels.")
-    notes += [*guessed, *(f"Left out: {fault}" for fault in faults)]
+    notes += [*guessed, *(f"Left out: {fault}" for fault in dict.fromkeys(faults))]
     return Cohort(
         tuple(usable), classes, tuple(dict.fromkeys(credits)), tuple(notes), tuple(copies)
     )

@@ -28,7 +28,7 @@ def read_modma(folder: Path, label: str | None) -> Listing | None:
         return None
     nets = [path for path in named if path.suffix.lower() == ".mat"]
     column, class_of, notes = labeller(label or "type")
-    labels = {}
+    labels: dict[str, str | None] = {}
     for sheet in sheets:
         rows = _sheet_rows(sheet)
         require(sheet, list(rows[0]) if rows else [], "subject id", column)

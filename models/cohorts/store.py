@@ -77,7 +77,8 @@ def stored(cut: Cut) -> Stored | None:
 
 def relabelled(cut: Cut, **changes: Any) -> Cut:
     """As `dataclasses.replace`, but stored windows stay unmapped."""
-    return replace(cut, **{"windows": stored(cut) or cut.windows} | changes)
+    windows: Any = stored(cut) or cut.windows
+    return replace(cut, windows=windows, **changes)
 
 
 def store(windows: Iterable[NDArray[np.float32]]) -> str:

@@ -3,6 +3,7 @@
 import csv
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -158,3 +159,11 @@ def test_bad_options_are_refused_and_nothing_is_written(
     assert message in err
     assert not records
     assert not (tmp_path / "x").exists()
+
+
+def test_a_run_of_the_first_format_still_opens():
+    trained = load_run(Path(__file__).parents[1] / "samples" / "run-v1")
+    assert trained.signal.sites == ("O1", "O2")
+    assert trained.model.logits(trained.windows)[:, 0, 1] == pytest.approx(
+        [0.7506, -0.6689], abs=1e-3
+    )
