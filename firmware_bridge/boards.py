@@ -198,10 +198,11 @@ class BoardSource(PumpedSource):
             raise SourceLostError(f"BrainFlow reports {str(error).partition(':')[0]}") from None
         self._left -= table.shape[1]
         marks = table[self._layout["marker_channel"]]
+        counts = table[self._layout["package_num_channel"]]
         return Chunk(
             np.ascontiguousarray(table[self._eeg_rows].T),
             table[self._layout["timestamp_channel"]].copy(),
-            self._counter and self._counter.lost(table[self._layout["package_num_channel"]]),
+            self._counter.lost(counts) if self._counter else None,
             tuple((row, f"{marks[row]:.10g}") for row in np.flatnonzero(marks).tolist()),
         )
 

@@ -70,9 +70,14 @@ def unless_stopped(connect: Callable[[], Source], stop: threading.Event) -> Sour
     threading.Thread(target=work, name="connect", daemon=True).start()
     while not wait([outcome], TICK_SECONDS).done:
         if stop.is_set():
-            outcome.add_done_callback(lambda late: late.exception() or late.result().close())
+            outcome.add_done_callback(_close_unwanted)
             return None
     return outcome.result()
+
+
+def _close_unwanted(late: Future[Source]) -> None:
+    if late.exception() is None:
+        late.result().close()
 
 
 def _play(source: Source, speed: float, clock: Clock, stop: threading.Event) -> Feed:

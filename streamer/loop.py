@@ -16,6 +16,7 @@ from streamer.pipeline import Pipeline
 from streamer.sources import open_source
 
 VIEW_SECONDS = 0.2
+_LOADING = threading.Lock()  # sources that open together would each load the model they can share
 
 
 def watch(
@@ -49,7 +50,8 @@ def watch(
     info, viewed = source.info, -math.inf
 
     def begin(info: StreamInfo, t: float) -> tuple[Pipeline, Opened]:
-        pipeline = Pipeline(info, model=model, mains=options.mains, raw=raw, windows=windows)
+        with _LOADING:
+            pipeline = Pipeline(info, model=model, mains=options.mains, raw=raw, windows=windows)
         pipeline.timeline.start = t
         pipeline.timeline.until = math.inf if duration is None else duration
         return pipeline, Opened(info.name, info, pipeline.bundle.manifest)

@@ -27,7 +27,7 @@ _GAP, _OUTAGE, _RATE, _UNIT, _MARKER = range(5)
 class Timeline:
     """Places every sample of one source in time. How the samples are chunked never matters.
 
-    Rows are held back only while a fault is being decided, for under a second; `flush` at the end.
+    Rows are held back while a fault is being decided, about a second at most. `flush` at the end.
     """
 
     def __init__(self, info: StreamInfo) -> None:

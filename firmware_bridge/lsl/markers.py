@@ -78,10 +78,10 @@ class _MarkerInlet:
     def __init__(self, stream: Announced) -> None:
         self.name, self._offset = stream.name, 0.0
         self._inlet = load().StreamInlet(stream.handle, max_buflen=10, recover=False)
+        full = self._inlet.info(1.0)  # or the first pull would wait for it, with no timeout
         self._inlet.open_stream(1.0)
         self._names: list[str] = []
         if stream.numeric and stream.width > 1:
-            full = self._inlet.info(1.0)
             names = [label for label, _, _ in channel_texts(full.desc(), stream.width)]
             self._names = names if len(names) == stream.width and all(names) else []
 

@@ -10,6 +10,7 @@ from streamer.repair import LONG_HOLE_SECONDS
 
 _HISTORY_SECONDS = 2.0
 _ORDER_SECONDS = 0.125
+_PADDING_SECONDS = 1.1  # zeros that fill up a file's last record are no loss
 _HIGHEST_ORDER = 48
 _FITTED_CHANNELS = 8
 _SEARCH_ROWS = 512
@@ -46,12 +47,14 @@ class HoleFiller:
         self.outages: list[tuple[int, list[int]]] = []
         """(row, channels) where a long hole began, for the caller to take."""
         self._long = max(1, int(LONG_HOLE_SECONDS * rate))
+        self._padding = _PADDING_SECONDS * rate
         self._order = max(2, min(round(_ORDER_SECONDS * rate), _HIGHEST_ORDER))
         self._history = max(8 * self._order, min(round(_HISTORY_SECONDS * rate), 1024))
         self._seen = np.zeros(channels, bool)
         self._out = np.zeros(channels, bool)
         self._outage: dict[int, tuple[int, int]] = {}  # channel: its first row, and `lost` then
         self._counted = -1  # the row after the last hole counted
+        self._announced = -1  # the row up to which the last outage was looked at
         self._rows = np.empty((0, channels))  # history, then the rows held
         self._filled = np.empty((0, channels), bool)
         self._first = 0  # the number of `_rows[0]`
@@ -90,7 +93,10 @@ class HoleFiller:
             else:
                 pieces += self._mend(row, np.flatnonzero(turning[ahead]))
         pieces += self._give(row)
-        if final and self._out.all():
+        if final and self._out.all() and self._outage:
+            if self._next - min(first for first, _ in self._outage.values()) <= self._padding:
+                self.gaps -= 1
+                self._outage.clear()
             self._count_outage(self._out)
         spare = max(0, self._next - self._first - self._history)
         self._rows, self._filled = self._rows[spare:], self._filled[spare:]
@@ -138,7 +144,12 @@ class HoleFiller:
         self._out[channels[long]] = True
         if fallen := channels[long & known].tolist():
             self._outage |= dict.fromkeys(fallen, (number, self.lost))
-            self.outages.append((number, fallen))
+            if number > self._announced:  # channels that fail within a moment are one outage
+                last = min(row + self._long, len(self._rows) - 1)
+                silent = np.isnan(self._rows[last]) & self._seen
+                self.outages.append((number, np.flatnonzero(silent).tolist()))
+                self._announced = number + self._long
+            self._counted = max(self._counted, number + self._long)
             self._begin_again()
         return pieces
 

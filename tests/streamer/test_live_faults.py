@@ -1,5 +1,6 @@
 """The faults of live streams, through real outlets and ports and the whole loop."""
 
+import math
 import threading
 import time
 from contextlib import ExitStack
@@ -10,9 +11,12 @@ import pytest
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.lsl.library import load
+from firmware_bridge.source import Chunk, StreamInfo
+from streamer.bridging import bridge
 from streamer.events import Estimate, Marker, Opened, Status, Summary
 from streamer.loop import watch
 from streamer.publish import Publisher
+from streamer.recordings.base import Recording
 from streamer.sources import discover, open_source
 from tests.firmware_bridge.live import (
     MUSE,
@@ -167,13 +171,14 @@ def test_published_estimates_reach_a_client_and_are_never_taken_for_eeg():
     with Publisher() as publisher:
         publisher.send(next(events))
         inlet = load().StreamInlet(load().resolve_byprop("name", published, timeout=60)[0])
+        labels = inlet.info(60).get_channel_labels()
         inlet.open_stream(60)
         send(stream, EEG, UNIX)
         estimates = [event for event in events if isinstance(event, Estimate)]
         for estimate in estimates:
             publisher.send(estimate)
         until(lambda: inlet.samples_available() >= len(estimates))
-        rows, labels = inlet.pull_chunk()[0], inlet.info(60).get_channel_labels()
+        rows = inlet.pull_chunk()[0]
         assert published not in [found.title for found in discover()]
         with pytest.raises(InputError, match="estimates that eegscreen publishes"):
             open_source(f"lsl:{published}", options({"wait": "2"}))
@@ -182,3 +187,24 @@ def test_published_estimates_reach_a_client_and_are_never_taken_for_eeg():
         pytest.approx([last.risk, last.low, last.high, last.t, 1, 0])
     )
     assert np.isnan(rows[0][:3]).all()
+
+
+def test_the_bridge_passes_on_markers_and_holes_and_invents_no_sample():
+    name, rows = unique(), np.where(GONE[:, None], np.nan, EEG * 1e-6)
+    info = StreamInfo("file", 256, tuple(MUSE), unit="V")
+    source = Recording(info, (chunk for chunk in [Chunk(rows, markers=((512, "go"),))]))
+    records = bridge(source, name, threading.Event(), speed=math.inf)
+    next(records)
+    signal, markers = (
+        load().StreamInlet(load().resolve_byprop("name", each, timeout=60)[0])
+        for each in (name, f"{name}-markers")
+    )
+    for inlet in (signal, markers):
+        inlet.info(60)  # a pull needs it, and would wait for ever once the stream has closed
+        inlet.open_stream(60)
+    assert list(records) == []
+    received, stamps = signal.pull_chunk(60, int((~GONE).sum()), as_numpy=True)
+    label, moment = markers.pull_sample(60)
+    assert np.allclose(received, EEG[~GONE], atol=1e-3)
+    assert np.allclose(stamps - stamps[0], NUMBER[~GONE] / 256)
+    assert (label, moment - stamps[0]) == (["go"], pytest.approx(2))

@@ -154,6 +154,16 @@ def test_a_stream_that_turns_to_nan_for_good_goes_on_as_flat():
     assert run.counts == (1, 6 * RATE)
 
 
+def test_zeros_that_pad_the_last_record_are_no_loss():
+    data = eeg(10)
+    data[-128:] = data[-129, 0] = 0
+    run = Run(Chunk(data))
+    assert run.counts == (0, 0)
+    assert [status.reason for status in run.statuses] == [
+        "only zeros or NaN arrive on every channel"
+    ]
+
+
 @pytest.mark.parametrize(("how", "packet"), [("nan", 12), ("stamps", 12), ("counter", 1)])
 def test_losing_two_percent_leaves_the_band_alone_even_under_heavy_hum(how, packet):
     clean = eeg(60)
@@ -362,6 +372,7 @@ def test_a_faulty_stream_is_never_held_for_a_second_and_memory_stays_level():
         ("muselsl/markers_backward_stamps.csv", 15_360, 0, 256),
         ("muselsl/rest_a_relaxed-1.csv", 15_204, 0, 256),
         ("mindmonitor/constant_long.zip", 43_776, 0, 256),
+        ("xdf/muse_four_streams.xdf", 4_356, 62, 256),  # lost packets, as zeros
         ("xdf/unicorn_unlabelled.xdf", 18_004, 0, 250),
     ],
 )
