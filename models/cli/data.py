@@ -27,7 +27,7 @@ _COHORTS = {
 
 def command(
     name: Annotated[
-        str | None, typer.Argument(metavar="[COHORT]", help=f"One of {', '.join(_COHORTS)}.")
+        str | None, typer.Argument(metavar="COHORT", help=f"One of {', '.join(_COHORTS)}.")
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for HUSM.")] = Path("husm"),
     url: Annotated[

@@ -12,7 +12,7 @@ ARCHITECTURES = ", ".join(names())
 Cohorts = Annotated[
     list[Path],
     typer.Argument(
-        metavar="COHORT...",
+        metavar="COHORT",
         help="A folder (BIDS, HUSM-style or another known layout), or a CSV of path, person and "
         "label. Several are pooled.",
     ),

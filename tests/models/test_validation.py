@@ -159,6 +159,10 @@ def test_a_cluster_without_our_cache_gives_the_same_predictions(tmp_path, monkey
             env={"XDG_CACHE_HOME": str(tmp_path / "theirs")},
         ) as cluster,
     ):
+        nodes = [cluster.scheduler.http_server.address]
+        with distributed.Client(cluster, set_as_default=False) as client:
+            nodes += client.run(lambda dask_worker: dask_worker.http_server.address).values()
+        assert nodes == ["127.0.0.1"] * 3
         [remote] = cross_validate([study], scheduler=cluster.scheduler_address)
     assert len(list(tmp_path.glob("theirs/eegscreen/windows/*.f32"))) == 8
     monkeypatch.setattr("models.validation.cached_rows", lambda path: None)
