@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -79,12 +79,14 @@ class Chunk:
     """(n_samples,) how many samples a counter or a header shows missing before each row."""
     markers: tuple[tuple[int, str], ...] = ()
     """(row, label) of each event. A negative row lies that many samples before this chunk."""
+    problem: str | None = None
+    """Why the source itself knows that no number may rest on these samples."""
 
     def after(self, missing: int) -> "Chunk":
         """The same rows, with `missing` more samples lost before the first."""
         lost = np.zeros(len(self.data), np.int64) if self.lost is None else self.lost.copy()
         lost[:1] += missing
-        return Chunk(self.data, self.stamps, lost, self.markers)
+        return replace(self, lost=lost)
 
     def rows(self, start: int, stop: int) -> "Chunk":
         """Rows `start` to `stop`. A marker outside the chunk goes with the rows nearest to it."""
@@ -98,6 +100,7 @@ class Chunk:
                 for row, label in self.markers
                 if (first or row >= start) and (last or row < stop)
             ),
+            self.problem,
         )
 
 

@@ -21,7 +21,7 @@ Placed = Block | Marker | Status
 _LARGEST_VALUE = 1e15  # beyond it a value is corrupt, and its square would overflow a float32
 _ROWS_AT_ONCE = 2048
 # What happens at one sample comes out in this order, whichever stage found it first.
-_GAP, _OUTAGE, _RATE, _UNIT, _MARKER = range(5)
+_GAP, _OUTAGE, _SOURCE, _RATE, _UNIT, _MARKER = range(6)
 
 
 class Timeline:
@@ -49,7 +49,8 @@ class Timeline:
         self._unjudged: list[Piece] = []
         self._due: list[tuple[int, int, int, Marker | Status | None]] = []
         self._serial = count()
-        self._rate_problem: str | None = None
+        self._stated: str | None = None  # the last chunk's own problem
+        self._problems: dict[int, str | None] = {_SOURCE: None, _RATE: None}
 
     @property
     def seconds(self) -> float:
@@ -84,11 +85,14 @@ class Timeline:
     @property
     def problem(self) -> str | None:
         """Why no number may rest on the latest samples."""
-        return self._rate_problem or self._units.problem
+        return self._problems[_SOURCE] or self._problems[_RATE] or self._units.problem
 
     def push(self, chunk: Chunk) -> list[Placed]:
         """Take the next chunk; returns what is now decided, in the order of time."""
         placed: list[Placed] = []
+        if chunk.problem != self._stated and not self.ended:
+            self._stated = chunk.problem
+            self._status(self._length, _SOURCE, chunk.problem)
         for first in range(0, max(1, len(chunk.data)), _ROWS_AT_ONCE):
             if not self.ended:
                 whole = len(chunk.data) <= _ROWS_AT_ONCE
@@ -105,14 +109,15 @@ class Timeline:
     def _time(self, number: int) -> float:
         return self.start + number / self.info.rate
 
-    def _status(self, number: int, kind: int, reason: str) -> None:
+    def _status(self, number: int, kind: int, reason: str | None) -> None:
+        """Queue a status for its sample; with no reason, the silent end of a problem."""
         status = Status(
             self.info.name,
             round(self._time(number), 3),
             "gap" if kind in (_GAP, _OUTAGE) else "warning",
             reason,
         )
-        heapq.heappush(self._due, (number, kind, next(self._serial), status))
+        heapq.heappush(self._due, (number, kind, next(self._serial), status if reason else None))
 
     def _place(self, incoming: Chunk | None) -> list[Piece]:
         """Give each row its number, and pass the rows on with short holes as NaN."""
@@ -170,7 +175,7 @@ class Timeline:
             if (number := int(numbers[row])) >= limit:
                 break
             if rate is None or (self.info.rate_certain and rate > self.info.rate):
-                heapq.heappush(self._due, (number, _RATE, next(self._serial), None))
+                self._status(number, _RATE, None)
             else:
                 reason = (
                     f"the real rate is about {rate:.0f} Hz, not the {self.info.rate:g} Hz "
@@ -235,8 +240,8 @@ class Timeline:
         events: list[Placed] = []
         while self._due and self._due[0][0] < number:
             _, kind, _, event = heapq.heappop(self._due)
-            if kind == _RATE:
-                self._rate_problem = event.reason if isinstance(event, Status) else None
+            if kind in self._problems:
+                self._problems[kind] = event.reason if isinstance(event, Status) else None
             if event is not None:
                 events.append(event)
         return events

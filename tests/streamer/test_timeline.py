@@ -304,6 +304,14 @@ def test_a_signal_that_fades_is_not_blown_up_and_one_that_starts_flat_is_still_j
     assert Run(Chunk(late), replace(INFO, unit=None)).timeline.unit == "V"
 
 
+def test_a_problem_that_the_source_states_lies_on_its_own_samples_even_if_they_are_held():
+    timeline, data = Timeline(INFO), eeg(2)
+    chunks = [Chunk(data[:50]), Chunk(data[50:80], problem="wrong"), Chunk(data[80:])]
+    items = [item for chunk in chunks for item in timeline.push(chunk)] + timeline.flush()
+    problems = [item.problem for item in items if isinstance(item, Block) for _ in item.data]
+    assert problems == [None] * 50 + ["wrong"] * 30 + [None] * 432
+
+
 def test_markers_keep_their_time_across_a_hole():
     chunk = without(eeg(10), 512, 1024, "stamps")
     run = Run(replace(chunk, markers=((256, "before"), (768, "after"))))
