@@ -1,6 +1,7 @@
 """A bundle: one zip file holding a manifest and its ONNX graphs. Nothing in it is executed."""
 
 import os
+import threading
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -33,6 +34,7 @@ class Bundle:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._sessions: dict[str, InferenceSession] = {}
+        self._loading = threading.Lock()
         text = self._part(_MANIFEST)
         try:
             version = msgspec.json.decode(text, type=_Versioned).format_version
@@ -66,15 +68,19 @@ class Bundle:
 
     def session(self, graph: str = "model") -> "InferenceSession":
         """The onnxruntime session of one of the bundle's graphs."""
-        if graph not in self._sessions:
-            content = self._part(f"{graph}.onnx")
-            try:
-                self._sessions[graph] = open_session(content)
-            except Exception as error:  # onnxruntime's errors share no narrower base
-                raise InputError(
-                    f"onnxruntime cannot load the graph in {self.path} ({error}). {_REMEDY}"
-                ) from error
-        return self._sessions[graph]
+        with self._loading:
+            if graph not in self._sessions:
+                self._sessions[graph] = self._load(graph)
+            return self._sessions[graph]
+
+    def _load(self, graph: str) -> "InferenceSession":
+        content = self._part(f"{graph}.onnx")
+        try:
+            return open_session(content)
+        except Exception as error:  # onnxruntime's errors share no narrower base
+            raise InputError(
+                f"onnxruntime cannot load the graph in {self.path} ({error}). {_REMEDY}"
+            ) from error
 
     def logits(self, windows: NDArray[np.float32]) -> NDArray[np.float32]:
         """(batch, sites, samples) in microvolts to (batch, members, classes)."""
