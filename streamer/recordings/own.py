@@ -103,7 +103,6 @@ def restored_chunks(
                 data = np.where(np.rint(part.data / step) % 2 == 1, np.nan, part.data)
                 markers = (*((0, label) for label in waiting), *part.markers)
                 waiting = []
-                part = Chunk(data, None, lost, markers)
                 problem = turns[changes[bisect(changes, start) - 1]]
-                yield replace(part, problem=problem) if problem else part
+                yield Chunk(data, None, lost, markers, problem)
             position = end
