@@ -1,5 +1,6 @@
 """What live sources share: a thread that keeps the device drained, and a bounded backlog."""
 
+import math
 import threading
 from abc import abstractmethod
 from collections import deque
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from firmware_bridge.lsl.markers import MarkerTap
 
 PUMP_SECONDS = 0.08
+PROMPT_SECONDS = 0.01
+"""The wait between looks at the device when an awaited row is about to come."""
 BACKLOG_SECONDS = 360.0
 BACKLOG_VALUES = 4_000_000
 
@@ -34,6 +37,7 @@ class PumpedSource(Source):
         self._nothing = Chunk(np.empty((0, width)))
         self._chunks: deque[Chunk] = deque()
         self._rows = 0
+        self._awaited = math.inf
         self._changed = threading.Condition()
         self._closing = threading.Event()
         self._ended = False
@@ -67,6 +71,10 @@ class PumpedSource(Source):
                 raise self._error
             return None if self._ended else self._nothing
 
+    def expect(self, rows: float) -> None:
+        with self._changed:
+            self._awaited = rows - self._rows
+
     def close(self) -> None:
         self._closing.set()
         self._pump.join(timeout=3.0)
@@ -79,7 +87,9 @@ class PumpedSource(Source):
                 if len(chunk.data):
                     self._store(chunk)
                 if len(chunk.data) < 4 * PUMP_SECONDS * self.info.rate:
-                    self._closing.wait(PUMP_SECONDS)
+                    # Half the way, since rows come in packets and the next may be nearly here.
+                    soon = self._awaited / self.info.rate / 2
+                    self._closing.wait(min(max(soon, PROMPT_SECONDS), PUMP_SECONDS))
         except Exception as error:  # the reader raises it, once it has had the backlog
             self._error = error.with_traceback(None)
         finally:
@@ -96,6 +106,7 @@ class PumpedSource(Source):
         with self._changed:
             self._chunks.append(chunk)
             self._rows += len(chunk.data)
+            self._awaited -= len(chunk.data)
             while self._rows > self._capacity and len(self._chunks) > 1:
                 oldest = self._chunks.popleft()
                 self._rows -= len(oldest.data)

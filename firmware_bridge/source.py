@@ -119,6 +119,9 @@ class Source(ABC):
         Raises `SourceLostError` when a live source is known to be gone.
         """
 
+    def expect(self, rows: float) -> None:  # noqa: B027 - only a live source can be late
+        """Say how many more rows the reader awaits, so that the last of them comes promptly."""
+
     def reopen(self) -> "Source":
         """Connect to the same device again, after `close`. It may have changed meanwhile."""
         raise SourceLostError(f"{self.info.name} cannot be opened again")

@@ -52,9 +52,20 @@ class Replaced:
 Feed = Generator[Chunk | Notice | Silence | Replaced, None, None]
 
 
-def feed_of(source: Source, speed: float, clock: Clock, stop: threading.Event) -> Feed:
-    """A source's chunks until it ends or `stop` is set. `speed` does not apply to a live one."""
-    return _follow(source, clock, stop) if source.info.live else _play(source, speed, clock, stop)
+def feed_of(
+    source: Source,
+    speed: float,
+    clock: Clock,
+    stop: threading.Event,
+    awaited: Callable[[], float] = lambda: math.inf,
+) -> Feed:
+    """A source's chunks until it ends or `stop` is set.
+
+    `speed` applies to a recording, and `awaited`, the rows until the next result, to a live source.
+    """
+    if source.info.live:
+        return _follow(source, clock, stop, awaited)
+    return _play(source, speed, clock, stop)
 
 
 def unless_stopped(connect: Callable[[], Source], stop: threading.Event) -> Source | None:
@@ -96,7 +107,9 @@ def _play(source: Source, speed: float, clock: Clock, stop: threading.Event) -> 
             yield piece
 
 
-def _follow(source: Source, clock: Clock, stop: threading.Event) -> Feed:
+def _follow(
+    source: Source, clock: Clock, stop: threading.Event, awaited: Callable[[], float]
+) -> Feed:
     """Opens the source again whenever it goes away or stays silent."""
     known = source.info
     heard = opened = clock.now()
@@ -104,6 +117,7 @@ def _follow(source: Source, clock: Clock, stop: threading.Event) -> Feed:
     spare: Source | None = None
     try:
         while not stop.is_set():
+            source.expect(math.inf if stalled else awaited())
             try:
                 chunk, gone = source.read(TICK_SECONDS), None
                 if chunk is None:

@@ -56,7 +56,7 @@ def watch(
         pipeline.timeline.until = math.inf if duration is None else duration
         return pipeline, Opened(info.name, info, pipeline.bundle.manifest)
 
-    with source, closing(feed_of(source, speed, clock, stop)) as feed:
+    with source, closing(feed_of(source, speed, clock, stop, lambda: pipeline.awaited)) as feed:
         pipeline, opened = begin(info, 0.0)
         yield opened
         try:

@@ -41,6 +41,11 @@ class Pipeline:
         self._assessor = Assessor(info, self.bundle)
         self._scope = Scope(info, self._windower.montage)
 
+    @property
+    def awaited(self) -> float:
+        """Samples until the next estimate."""
+        return self._windower.awaited
+
     def push(self, chunk: Chunk) -> list[Event]:
         """The events that `chunk` brings about."""
         return self._events(self.timeline.push(chunk))

@@ -69,6 +69,11 @@ class Chain:
         self._received = self._windows = 0
         self._due = self._samples_for_next()
 
+    @property
+    def awaited(self) -> int:
+        """Samples until the next window."""
+        return self._due - self._received
+
     def push(
         self, samples: NDArray[np.float64], bridged: NDArray[np.bool_] | None = None
     ) -> Iterator[Frame]:

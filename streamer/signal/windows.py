@@ -1,5 +1,6 @@
 """Turns the timeline's blocks into judged windows at a model's sites."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -49,6 +50,11 @@ class Windower:
         self._info, self._settings, self._limits = info, settings, limits
         self._chain: Chain | None = None
         self._problem: tuple[float, str] | None = None
+
+    @property
+    def awaited(self) -> float:
+        """Samples until the next window."""
+        return math.inf if self._chain is None else self._chain.awaited
 
     def push(self, block: Block) -> Iterator[Window]:
         """Yield each window that `block` completes."""
