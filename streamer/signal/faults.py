@@ -10,7 +10,7 @@ class Fault(Enum):
     """Each value is the advice; `{sites}` stands for the electrodes at fault."""
 
     FLAT = "flat signal at {sites}: check that the headset is on and those electrodes are connected"
-    RAILED = "railed signal at {sites}: those electrodes are not touching the skin, so refit them"
+    RAILED = "railed signal at {sites}, from poor contact: refit the headset so that they touch"
     CONTACT = "poor contact at {sites}: move hair aside, dampen the skin and refit the headset"
     HUGE = "the signal is far too large for EEG: refit the headset and keep still, or check --unit"
     TONES = "the signal is pure tones, not EEG: check that this is a headset and not a test signal"
