@@ -26,6 +26,7 @@ _FLAT_MICROVOLTS = 0.01
 _ASR_CUTOFF = 20  # standard deviations; the default of EEGLAB's clean_rawdata dialog
 _ASR_STEP_SECONDS = 0.25
 _ICA_COMPONENTS, _ICA_SAMPLES = 20, 20_000
+_MUSCLE_THRESHOLD = 0.9
 _NEAR_THE_EYES = ("Fp1", "Fp2", "Fpz", "AF7", "AF8", "AF3", "AF4")
 _HEAD_METRES = 0.095
 
@@ -52,7 +53,9 @@ def _ica(x: Samples, sites: list[str], rate: float) -> Samples:
         rank = int(np.linalg.matrix_rank(np.cov(x), rtol=1e-6))
         ica = mne.preprocessing.ICA(max(2, min(rank, _ICA_COMPONENTS)), random_state=0)
         ica.fit(raw, decim=max(1, x.shape[1] // _ICA_SAMPLES))
-        bad = set(ica.find_bads_muscle(raw)[0])
+        # At MNE's own threshold, most components of a plain 19-site recording count as muscle.
+        tense, scores = ica.find_bads_muscle(raw, threshold=_MUSCLE_THRESHOLD)
+        bad = set(sorted(tense, key=lambda index: -scores[index])[: ica.n_components_ // 4])
         if eyes := [site for site in sites if site in _NEAR_THE_EYES][:2]:
             bad |= set(ica.find_bads_eog(raw, ch_name=eyes)[0])
         return ica.apply(raw, exclude=sorted(bad)).get_data() * 1e6

@@ -95,7 +95,10 @@ def _noise(result: Result) -> list[str]:
         [
             f"{level.decibels:g}",
             _share(level.accuracy),
-            *(f"{np.mean(x):+.2f}" for x in (level.snr_gain, level.psnr_gain, level.ssim_gain)),
+            *(
+                f"{round(np.mean(x), 2) + 0:+.2f}"
+                for x in (level.snr_gain, level.psnr_gain, level.ssim_gain)
+            ),
         ]
         for level in result.noise
     ]

@@ -36,7 +36,7 @@ def body_of(model: Model) -> nn.Module | None:
 
 def _stages(module: nn.Module, prefix: str = "") -> dict[str, nn.Module]:
     """The parts that learn. Plain containers are opened; a block with its own wiring is one."""
-    found = {}
+    found: dict[str, nn.Module] = {}
     for name, part in module.named_children():
         inner = list(part.children())
         if isinstance(part, nn.Sequential | nn.ModuleList) or (inner and not prefix):

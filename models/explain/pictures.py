@@ -17,6 +17,7 @@ from firmware_bridge.text import printable
 from models.explain.attribution import Attribution
 from models.explain.recording import CAVEAT, band_names
 from models.pictures import COLOURS, picture
+from models.thesis.selection import LEVEL
 from streamer import wording
 from streamer.events import Summary
 
@@ -156,7 +157,8 @@ def draw_importance(path: Path, features: Sequence[tuple[str, float, float]]) ->
     """The most important of (name, share, corrected p), the largest first."""
     names, shares, p_values = zip(*features[:_IMPORTANT], strict=True)
     with picture(path, 8, 1.5 + 0.3 * len(names)) as figure:
-        figure.suptitle(f"The most important {len(names)} of {len(features)} selected features")
+        title = f"The most important {len(names)} of {len(features)} selected features"
+        figure.suptitle(title if min(p_values) < LEVEL else "The best few; none is significant")
         panel = figure.subplots()
         bars = panel.barh([printable(name) for name in names], shares)
         panel.bar_label(bars, [f"p = {p:.2g}" for p in p_values], padding=3)

@@ -2,14 +2,15 @@
 
 import numpy as np
 import pytest
-from scipy.signal import butter, sosfiltfilt
+from scipy.signal import butter, sosfiltfilt, welch
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
-from firmware_bridge.source import Chunk, StreamInfo
+from firmware_bridge.source import Chunk, SourceOptions, StreamInfo
 from models.cleaning import cleaned, parse_steps
 from models.cohorts.arrays import blocks
 from models.protocol import Protocol
+from streamer.recordings import open_recording
 from streamer.recordings.base import Recording
 from tests.models.papers.conftest import SITES, simulate
 
@@ -37,6 +38,14 @@ def test_blinks_go_and_the_brain_stays(step):
     assert above_1_hz(left)[:, 0].std() < 0.5 * above_1_hz(artefact)[:, 0].std()
     assert above_1_hz(left)[:, -1].std() < 0.4 * above_1_hz(brain)[:, -1].std()
     assert not left[:, CAP.index("Pz")].any()
+
+
+def test_ica_keeps_most_of_a_real_recordings_alpha(data):
+    with open_recording(data / "husm" / "H S17 EO.edf", SourceOptions()) as source:
+        sites, before = source.info.channels, np.concatenate([b.data for b in blocks(source)])
+    after = through(("ica",), before, sites)
+    alpha = [welch(x, 256, axis=0)[1][8:13].sum(axis=0) for x in (before, after)]
+    assert 0.7 < np.median(alpha[1] / alpha[0]) < 1
 
 
 def test_too_little_signal_is_refused():
