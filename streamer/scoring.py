@@ -64,8 +64,6 @@ def score_all(
     if workers < 2:
         yield from (score_one(path, options, model) for path in paths)
         return
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")  # the workers already fill the cores
     before = set(multiprocessing.active_children())
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _serve) as pool:
         try:
