@@ -33,4 +33,5 @@ def run(seconds: float) -> Iterator[Ratio]:
     ours, theirs = (partial(_both_ways, layer, inputs) for layer in (compiled, simulated))
     require_same("values and gradients", ours(), theirs())
     what = f"QEEGNet's circuit, forward and backward, {BATCH} windows"
-    yield Ratio(what, "PennyLane's TorchLayer", *side_by_side(seconds, ours, theirs), 50)
+    our_time, their_time = side_by_side(seconds, ours, theirs)
+    yield Ratio(what, "PennyLane's TorchLayer", our_time, their_time, 50)

@@ -38,4 +38,5 @@ def run(seconds: float) -> Iterator[Ratio]:
         ("one InceptionTime network in onnxruntime", classical, 8),
     ):
         what = f"QuanvNeXt, one fresh {SITES} x {SAMPLES} window in ONNX"
-        yield Ratio(what, against, *side_by_side(seconds, ours, theirs), target)
+        our_time, their_time = side_by_side(seconds, ours, theirs)
+        yield Ratio(what, against, our_time, their_time, target)

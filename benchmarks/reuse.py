@@ -6,7 +6,7 @@ a stride of 8, so only windows a multiple of 8 samples apart share any features.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import accumulate, cycle
 
@@ -17,7 +17,7 @@ from benchmarks.measure import Figure, Ratio, require_same, side_by_side
 from benchmarks.networks import SAMPLES, SITES, Array, in_onnxruntime, noise, paper_network
 from models.architectures.quanvnext import KERNELS, STRIDE, QuanvNeXt
 from models.neural import predict
-from models.quantum.layers import quantum_layers
+from models.quantum.quanv import Quanv1D
 
 STEPS = SAMPLES // STRIDE
 REACH = sum(kernel // 2 for kernel in KERNELS)
@@ -33,7 +33,7 @@ class Reusing:
     def __init__(self, network: QuanvNeXt, back: int, shift: int) -> None:
         self._network, self._shift = network, shift
         self._earlier: deque[list[Array]] = deque(maxlen=back)
-        self._graphs: dict[tuple[torch.nn.Module, int], object] = {}
+        self._graphs: dict[tuple[torch.nn.Module, int], Callable[[Array], Array]] = {}
 
     def _run(self, module: torch.nn.Module, x: Array) -> Array:
         if (key := (module, x.shape[2])) not in self._graphs:
@@ -64,7 +64,7 @@ class Reusing:
 
 def _ceiling(network: QuanvNeXt, shift: int) -> float:
     """The ratio if every layer recomputed only the patches that it must, at no other cost."""
-    layers = quantum_layers(network)[:-1]
+    layers = [module for module in network.modules() if isinstance(module, Quanv1D)][:-1]
     margins = accumulate(layer.patches.padding for layer in layers)
     costs = [layer.patches.size * layer.used_wires for layer in layers]
     return 1 / np.average(
@@ -98,7 +98,8 @@ def run(seconds: float) -> Iterator[Ratio | Figure]:
             for route in (reusing, whole)
         )
         what = f"A live update that reuses work, {name}"
-        yield Ratio(what, "recomputing the window", *side_by_side(seconds / 2, *routes), 4)
+        our_time, their_time = side_by_side(seconds / 2, *routes)
+        yield Ratio(what, "recomputing the window", our_time, their_time, 4)
         yield Figure(
             f"Most that exact reuse could gain, {name}", f"{_ceiling(network, shift):.2f}", "4"
         )

@@ -32,4 +32,5 @@ def run(seconds: float) -> Iterator[Ratio]:
     ours, theirs = _stepper(deepcopy(paper_network())), _stepper(rerouted(paper_network(), dense))
     require_same("the loss", ours(), theirs())
     what = f"A QuanvNeXt training step, {RECIPE.batch} such windows"
-    yield Ratio(what, "dense unitaries in torch", *side_by_side(seconds, ours, theirs), 10)
+    our_time, their_time = side_by_side(seconds, ours, theirs)
+    yield Ratio(what, "dense unitaries in torch", our_time, their_time, 10)

@@ -68,8 +68,8 @@ def _compare(routes: Mapping[str, Logits]) -> dict[str, float]:
             found = f"differ by {gap:.2g}" if np.isfinite(gap) else "give no comparable numbers"
             raise ParityError(
                 f"{one} and {other} {found} on the run's windows, and must agree to "
-                f"{TOLERANCE:g}. Nothing was written. Train again with another --seed; if that "
-                "fails too, this network cannot be compiled faithfully."
+                f"{TOLERANCE:g}. Nothing was written. Train for longer, or with another --seed; "
+                "if that fails too, this network cannot be compiled faithfully."
             )
         gaps[one], gaps[other] = max(gaps[one], gap), max(gaps[other], gap)
     return gaps

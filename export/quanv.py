@@ -14,7 +14,7 @@ from export.builder import Builder
 from models.quantum.patches import Patches
 from models.quantum.quanv import Quanv1D
 
-Table = NDArray[np.float64]
+Table = NDArray[np.floating]
 SAFE_EXPONENT = 60.0
 """While |x / T| stays below this, float32 holds exp(x / T) and its sums with no shift."""
 

@@ -20,7 +20,8 @@ def split(traced: Traced) -> tuple[dict[str, Any] | None, dict[str, bytes]]:
     quantum = [(node, call) for node in nodes if (call := traced.call(node))]
     followed = _outputs(_needed(nodes, [node.input[0] for node, _ in quantum]))
     before, after = Builder("b"), Builder("a")
-    layers, sources, cut, given, taken = [], [], [], [], []
+    layers: list[dict[str, Any]] = []
+    sources, cut, given, taken = [], [], [], []
     for node, call in quantum:
         name = f"q{len(layers)}"
         if node.output[0] in followed or not (opened := _open(before, call, node.input[0], name)):

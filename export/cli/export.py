@@ -26,6 +26,7 @@ def command(
         f"On real windows, {routes} and onnxruntime agree to {max(done.gaps.values()):.1e} "
         f"(the limit is {TOLERANCE:.0e}).",
     ]
+    lines += [f"Limit: {limit}" for limit in manifest.card.limits]
     if len(manifest.classes) == 2:
         lines.append(f"Run it with: eegscreen monitor --model {shlex.quote(str(out))}")
     for line in lines:

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from models.contract import Architecture, Options
-from models.neural import NeuralModel, Recipe
+from models.neural import Recipe
+from models.norms import SettledModel
 from models.windowset import Signal
 from streamer.manifest import ChainSettings
 
@@ -55,9 +56,9 @@ class EEGNet(nn.Module):
 def twin(name: str, network: Callable[[int, int, int], nn.Module]) -> Architecture:
     """Either of the paper's two networks, with the training and the band that they share."""
 
-    def build(signal: Signal, _: Options) -> NeuralModel:
+    def build(signal: Signal, _: Options) -> SettledModel:
         sizes = len(signal.sites), signal.chain.samples, len(signal.classes)
-        return NeuralModel(signal, partial(network, *sizes), _RECIPE)
+        return SettledModel(signal, partial(network, *sizes), _RECIPE)
 
     paper = ChainSettings((4.0, 38.0), 128, "recorded", window_seconds=3.5)
     return Architecture(name, build, paper_chain=paper)

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from models.architectures.quanvnext import RECIPE
 from models.contract import Architecture, Options
-from models.neural import NeuralModel
+from models.norms import SettledModel
 from models.quantum.quanv import Quanv1D
 from models.switches import whole
 from models.windowset import Signal
@@ -37,10 +37,10 @@ class FQN(nn.Module):
         return self.projection(self.blocks(self.embedding(x))).mean(2)
 
 
-def _build(signal: Signal, options: Options) -> NeuralModel:
+def _build(signal: Signal, options: Options) -> SettledModel:
     width, depth = whole(options, "width", 1, 256), whole(options, "depth", 0, 32)
     network = partial(FQN, len(signal.sites), len(signal.classes), width, depth)
-    return NeuralModel(signal, network, RECIPE)
+    return SettledModel(signal, network, RECIPE)
 
 
 ARCHITECTURE = Architecture("fqn", _build, options={"width": "32", "depth": "4"})

@@ -12,7 +12,8 @@ from torch import Tensor, nn
 
 from firmware_bridge.errors import InputError
 from models.contract import Architecture, Options
-from models.neural import NeuralModel, Recipe
+from models.neural import Recipe
+from models.norms import SettledModel
 from models.quantum.quanv import Quanv1D
 from models.switches import flag, whole, wholes
 from models.windowset import Signal
@@ -20,7 +21,6 @@ from models.windowset import Signal
 KERNELS = (7, 17, 11, 7)
 TEMPERATURES = (1.5, 1.2, 0.8, 0.5)
 STRIDE = 8
-# Even a quick run must outlast the norms' starting variance of 1: a layer's own is nearer 0.001.
 RECIPE = Recipe(quick_steps=100, optimiser=partial(torch.optim.NAdam, lr=1e-2, foreach=True))
 
 
@@ -97,7 +97,7 @@ class QuanvNeXt(nn.Module):
         return self.projection(self.blocks(self.embedding(x))).mean(2)
 
 
-def _build(signal: Signal, options: Options) -> NeuralModel:
+def _build(signal: Signal, options: Options) -> SettledModel:
     width, kernels = whole(options, "width", 4, 256), wholes(options, "kernels", 4, 1, 63)
     if width % 4:
         raise InputError(f"--set width must be a multiple of 4, not {width}.")
@@ -114,7 +114,7 @@ def _build(signal: Signal, options: Options) -> NeuralModel:
         aggregate=flag(options, "aggregate"),
         shuffle=flag(options, "shuffle"),
     )
-    return NeuralModel(signal, network, RECIPE)
+    return SettledModel(signal, network, RECIPE)
 
 
 ARCHITECTURE = Architecture(

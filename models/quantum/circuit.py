@@ -25,7 +25,7 @@ Stage = tuple[Tensor, Tensor] | None
 
 
 class CircuitLayer(nn.Module):
-    """`circuit(inputs, weights)`, or its QNode, as a layer from (..., features) to (..., measurements).
+    """`circuit(inputs, weights)`, or its QNode, from (..., features) to (..., measurements).
 
     Raises `UnsupportedCircuitError` for a circuit that it cannot reproduce exactly.
     """
@@ -50,8 +50,8 @@ class CircuitLayer(nn.Module):
         slots, encoders, orders = _schedule(program)
         self._plain_start = self.parts == 1 and bool((slots[:2] < 0).all())
         # Each amplitude's rows in a state laid out as (high wires, parts, low wires).
-        rows = np.arange(self.parts << program.wires).reshape(2**self.high, self.parts, -1)
-        rows = rows.transpose(0, 2, 1).reshape(-1, self.parts)
+        places = np.arange(self.parts << program.wires).reshape(2**self.high, self.parts, -1)
+        rows = places.transpose(0, 2, 1).reshape(-1, self.parts)
         unsorted = np.argsort(rows.ravel())
         orders = rows[orders].reshape(len(orders), -1)[:, unsorted]
         bits = _bits(program.wires)
@@ -164,7 +164,7 @@ def _schedule(program: Program) -> tuple[NDArray[np.int64], ...]:
     wires, bits = program.wires, _bits(program.wires)
     turns: dict[tuple[int, int], list[int]] = defaultdict(list)
     encoders = np.full(wires, -1)
-    for index in np.flatnonzero(program.by_input.any(1)):
+    for index in np.flatnonzero(program.by_input.any(1)).tolist():
         encoders[program.gates[index].wires[0]] = index
     orders = [np.arange(2**wires)]
     stage, entangled = np.zeros(wires, int), np.zeros(wires, bool)

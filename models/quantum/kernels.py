@@ -5,6 +5,8 @@ patch to memory once for each wire. `geometry` is (kernel, stride, padding, dila
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -15,7 +17,7 @@ from models.quantum.lanes import LANES, exp2, fill, larger, load, store
 Floats = NDArray[np.float32]
 Indexes = NDArray[np.int64]
 Geometry = tuple[int, int, int, int, int]
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_compiled: Callable[[Any], Any] = njit(cache=True, nogil=True, error_model="numpy")
 
 
 @_compiled

@@ -10,13 +10,14 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
 
 LANES = 16
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _FUSE = ("contract",)
+# Numba's own annotations do not know that callers leave out an intrinsic's first argument.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 
 class Lanes(types.Type):
@@ -29,8 +30,8 @@ class Lanes(types.Type):
 _LANES = Lanes()
 
 
-@register_model(Lanes)
-class _Model(models.PrimitiveModel):
+@extending.register_model(Lanes)
+class _Model(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
         super().__init__(manager, kind, _FLOATS)
 
@@ -114,7 +115,7 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
     def apply(_: Any, a: Any, b: Any) -> Any:
         return _primitive(_LANES, emit, a, b)
 
-    @overload(symbol)
+    @extending.overload(symbol)
     def _(a, b):  # type: ignore[no-untyped-def]  # Numba wants the lambda's very signature
         return (lambda a, b: apply(a, b)) if a == b == _LANES else None
 

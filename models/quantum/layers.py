@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
+from typing import Any
 
 from torch import Tensor, nn
 
@@ -17,7 +18,7 @@ def quantum_layers(network: nn.Module) -> list[QuantumLayer]:
     return [module for module in network.modules() if isinstance(module, QuantumLayer)]
 
 
-def rerouted(network: nn.Module, route: Callable[[QuantumLayer, Tensor], Tensor]) -> nn.Module:
+def rerouted(network: nn.Module, route: Callable[[Any, Tensor], Tensor]) -> nn.Module:
     """A copy of `network` in which each quantum layer gives `route(layer, input)`."""
     copy = deepcopy(network)
     for layer in quantum_layers(copy):

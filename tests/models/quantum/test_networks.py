@@ -49,6 +49,20 @@ def test_a_bad_switch_is_named(option):
         quanvnext(**option)
 
 
+def test_after_a_short_run_the_norms_fit_the_data():
+    windows = np.random.default_rng(0).standard_normal((32, 4, 512), np.float32)
+
+    class Data:
+        def sample(self, rng, count):
+            return windows[rng.integers(32, size=count)], np.arange(count) % 2
+
+    model = quanvnext()
+    model.fit(Data(), Run(steps=2))
+    body = model.net.body
+    embedded = body.embedding(torch.from_numpy(windows))
+    assert (body.blocks(embedded) - embedded).std((0, 2)).min() > 0.3
+
+
 def test_nothing_spans_time_at_inference():
     network, x = QuanvNeXt(3, 2, 8, 1).eval(), torch.randn(1, 3, 800)
     whole, part = (network.blocks(network.embedding(some)) for some in (x, x[..., :400]))
@@ -72,7 +86,7 @@ def test_eegnets_maps_have_the_size_that_it_expects(sites, samples):
 @pytest.mark.parametrize(
     "build",
     [
-        lambda: QuanvNeXt(4, 4, 8, 1),
+        lambda: QuanvNeXt(4, 4, 8, 0),
         lambda: FQN(4, 4, 8, 1),
         lambda: EEGNet(4, 96, 4),
         lambda: QEEGNet(4, 96, 4),
