@@ -18,6 +18,7 @@ COVERAGE = 0.80
 _Z = 1.282  # standard deviations either side, for that coverage
 _INDEPENDENT_SECONDS = 16.0  # windows overlap, and the brain's state drifts more slowly still
 _PRIOR_STRETCHES = 2.0
+_STRONG_MUSCLE = 0.4  # beyond it the index understates muscle that fades towards 44 Hz
 _DOUBT_A_DECADE = 4.0  # in log odds: about what tenfold beta power does to a score
 
 
@@ -109,7 +110,10 @@ class Evidence:
         unseen = calibration.scale * math.sqrt(between_windows * max(tense, 0) / (tense + count))
         centre = calibration.scale * score + calibration.bias
         reach = _Z * math.sqrt(variance) + unseen
-        lowest = centre - reach - calibration.muscle_slope * muscle / count
+        index = muscle / count
+        lowest = (
+            centre - reach - calibration.muscle_slope * (index + max(index - _STRONG_MUSCLE, 0))
+        )
         risk, low, high = (round(float(_logistic(x)), 4) for x in (centre, lowest, centre + reach))
         verdict: Verdict = "elevated" if low > 0.5 else "lower" if high < 0.5 else "inconclusive"
         return Reading(risk, low, high, verdict)
