@@ -1,5 +1,6 @@
 """Chunks in, events out, for one source. It knows no clock, no device and no screen."""
 
+import threading
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from streamer.signal.chain import WIDE_RATE
 from streamer.signal.scope import Scope, spectrum
 from streamer.signal.windows import Windower
 from streamer.timeline import Timeline
+
+_LOADING = threading.Lock()
 
 
 class Pipeline:
@@ -32,8 +35,9 @@ class Pipeline:
         raw: bool = False,
         windows: bool = False,
     ) -> None:
-        self.bundle = bundle_for(info, model)
-        self.bundle.session()  # load now, so that the first estimate is as prompt as the rest
+        with _LOADING:  # or sources that open together would each load their own copy
+            self.bundle = bundle_for(info, model)
+            self.bundle.session()  # load now, so that the first estimate is as prompt as the rest
         self.timeline = Timeline(info)
         manifest = self.bundle.manifest
         self._info, self._raw, self._windows = info, raw, windows

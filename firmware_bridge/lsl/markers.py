@@ -16,7 +16,7 @@ from firmware_bridge.source import Chunk
 
 LONGEST_LABEL = 200
 _MOST_WAITING = 1000
-_POLL_SECONDS = 0.05
+_LOOK_SECONDS = 0.2
 _POLLS_PER_LOOK = 4
 _UNIX_FROM = 1e9  # LSL's own clock counts from the computer's start
 _PATIENCE_SECONDS = 5.0
@@ -139,9 +139,10 @@ class _Listener:
                 if stream.uid not in inlets and stream.is_markers and self._wanting(stream.name):
                     with contextlib.suppress(RuntimeError):  # it has just gone
                         inlets[stream.uid] = _MarkerInlet(stream)
-            for _ in range(_POLLS_PER_LOOK):
+            polls = _POLLS_PER_LOOK if inlets else 1
+            for _ in range(polls):
                 self._hand_out(inlets)
-                time.sleep(_POLL_SECONDS)
+                time.sleep(_LOOK_SECONDS / polls)
 
     def _wanting(self, name: str) -> list[MarkerTap]:
         return [tap for tap in self._taps if tap.names is None or name in tap.names]
