@@ -18,6 +18,8 @@ from streamer.signal.faults import Fault
 from streamer.signal.montage import Montage
 
 _BRIDGED_SHARE = 0.12
+# A site that muscle spoils is filled in, which hides the muscle and can itself raise the score.
+_FILLED_AS_MUSCLE = 2.0
 _CONTACT_FAULTS = {"flat": Fault.FLAT, "railed": Fault.RAILED, "noisy": Fault.CONTACT}
 
 
@@ -84,7 +86,8 @@ class Windower:
             worst = Counter(state for state in states if state != "good").most_common(1)[0][0]
             fault, muscle = _CONTACT_FAULTS[worst], 0.0
         if fault is None:
-            return Window(frame.t, data, quality, muscle=muscle)
+            filled = 1 - float(good.sum()) / len(data)
+            return Window(frame.t, data, quality, muscle=muscle + _FILLED_AS_MUSCLE * filled)
         if gate.is_test_signal(frame.wide):
             fault = Fault.TONES
         sites = [site for site, state in quality.items() if _CONTACT_FAULTS.get(state) is fault]
