@@ -3,11 +3,17 @@
 import argparse
 import os
 import platform
+import re
+import tempfile
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-BENCHMARKS = ("inference", "reuse", "training", "circuit")
+QUICK = ("inference", "reuse", "training", "circuit", "rivals", "live", "startup", "scaling")
+LONG = ("crowd", "limit", "day", "install")
+BENCHMARKS = QUICK + LONG
 """Modules of this package. Each has `run(seconds)`, which yields `Ratio` and `Figure` rows."""
+_LOOPBACK = Path(__file__).resolve().parents[1] / "tests" / "lsl_api.cfg"
 
 
 def _processor() -> str:
@@ -17,29 +23,38 @@ def _processor() -> str:
     return names[0] if names else platform.machine()
 
 
+def _isolate(folder: Path, ports: int) -> None:
+    """For this process and its children: one thread, LSL on loopback, and no user's settings."""
+    for threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[threads] = "1"  # read when numpy and torch load, so they load only after this
+    config = folder / "lsl_api.cfg"
+    # On loopback each outlet needs a port in this range to be found.
+    config.write_text(re.sub(r"PortRange = \d+", f"PortRange = {ports}", _LOOPBACK.read_text()))
+    os.environ |= {"LSLAPICFG": str(config), "XDG_CONFIG_HOME": str(folder)}
+
+
+def _report(names: Sequence[str], seconds: float) -> None:
+    print(f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}.")
+    header = None
+    for name in names:
+        for row in import_module(f"benchmarks.{name}").run(seconds):
+            if header != row.HEADER:
+                print("", header := row.HEADER, sep="\n")
+            print(row, flush=True)
+
+
 def main() -> None:
     """Parse the command line, and run what it names."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; all by default")
-    parser.add_argument("--seconds", type=float, default=5, help="CPU time for each comparison")
+    names = f"any of {', '.join(QUICK)}, which are the default, and of {', '.join(LONG)}"
+    parser.add_argument("names", nargs="*", help=names)
+    parser.add_argument("--seconds", type=float, default=5, help="scales every duration; 5")
     arguments = parser.parse_args()
     if unknown := sorted(set(arguments.names) - set(BENCHMARKS)):
         parser.error(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(BENCHMARKS)}")
-    for threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ[threads] = "1"  # read when numpy and torch load, so they load only after this
-    from benchmarks.measure import Figure, Ratio
-
-    print(f"{_processor()}, one thread, Python {platform.python_version()}; median CPU time.\n")
-    print(Ratio.HEADER)
-    figures = []
-    for name in arguments.names or BENCHMARKS:
-        for row in import_module(f"benchmarks.{name}").run(arguments.seconds):
-            if isinstance(row, Figure):
-                figures.append(row)
-            else:
-                print(row, flush=True)
-    if figures:
-        print("", Figure.HEADER, *figures, sep="\n")
+    with tempfile.TemporaryDirectory() as folder:
+        _isolate(Path(folder), 256 if "limit" in arguments.names else 64)
+        _report(arguments.names or QUICK, arguments.seconds)
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ from benchmarks.networks import (
 )
 from export.parity import in_pennylane
 from models.architectures.inceptiontime import InceptionTime
-from models.neural import predict
 from models.quantum.layers import rerouted
+from models.training.neural import predict
 
 
 def run(seconds: float) -> Iterator[Ratio]:

@@ -30,7 +30,7 @@ class Ratio:
     def __str__(self) -> str:
         ratio = self.theirs / self.ours
         verdict = "met" if ratio >= self.target else "not met"
-        costs = " | ".join(f"{_short(cost)} {self.unit}" for cost in (self.ours, self.theirs))
+        costs = " | ".join(_with_unit(cost, self.unit) for cost in (self.ours, self.theirs))
         return (
             f"| {self.what} | {self.against} | {costs} | {_short(ratio)} "
             f"| {self.target:,g}: {verdict} |"
@@ -49,6 +49,16 @@ class Figure:
 
     def __str__(self) -> str:
         return f"| {self.what} | {self.measured} | {self.aim} |"
+
+
+def at_most(what: str, value: float, aim: float, unit: str = "") -> Figure:
+    """A figure beside the most that it should be."""
+    verdict = "met" if value <= aim else "not met"
+    return Figure(what, _with_unit(value, unit), f"{_with_unit(aim, unit)}: {verdict}")
+
+
+def _with_unit(value: float, unit: str) -> str:
+    return _short(value) + (unit if unit.startswith("%") else f" {unit}".rstrip())
 
 
 def _short(value: float) -> str:

@@ -12,8 +12,8 @@ from torch import Tensor, nn
 from export.graph import to_onnx
 from models.architectures.quanvnext import RECIPE, QuanvNeXt
 from models.contract import Run
-from models.loop import Batch, seeded, train_network
 from models.quantum.quanv import Quanv1D
+from models.training.loop import Batch, seeded, train_network
 from streamer.bundle import open_session
 
 SITES, SAMPLES = 19, 2048

@@ -16,8 +16,8 @@ import torch
 from benchmarks.measure import Figure, Ratio, require_same, side_by_side
 from benchmarks.networks import SAMPLES, SITES, Array, in_onnxruntime, noise, paper_network
 from models.architectures.quanvnext import KERNELS, STRIDE, QuanvNeXt
-from models.neural import predict
 from models.quantum.quanv import Quanv1D
+from models.training.neural import predict
 
 STEPS = SAMPLES // STRIDE
 REACH = sum(kernel // 2 for kernel in KERNELS)

@@ -1,0 +1,94 @@
+"""The LSL clients that `rivals` compares, each run as a process that prints a line a window.
+
+    python -m benchmarks.clients ours STREAM
+    python -m benchmarks.clients mne-lsl|torch|kernel STREAM POLL_SECONDS
+
+Each imports only what it needs, since its memory is measured.
+"""
+
+import json
+import sys
+import time
+from collections.abc import Iterator
+from functools import cache, partial
+from itertools import count
+
+import numpy as np
+
+from benchmarks.amplifiers import MAINS, RATE, SITES
+from streamer.manifest import ChainSettings
+
+CHAIN = ChainSettings()
+
+
+def our_windows(name: str) -> Iterator[np.ndarray]:
+    """eegscreen's inlet, timeline and chain, which also filters a second band for the gate."""
+    from firmware_bridge.source import SourceOptions
+    from streamer.events import Block
+    from streamer.feed import TICK_SECONDS
+    from streamer.signal.chain import Chain
+    from streamer.sources import open_source
+    from streamer.timeline import Timeline
+
+    with open_source(f"lsl:{name}", SourceOptions()) as source:
+        timeline, chain = Timeline(source.info), Chain(CHAIN, RATE, len(SITES), 0.0, MAINS)
+        while (chunk := source.read(TICK_SECONDS)) is not None:
+            for block in timeline.push(chunk) if len(chunk.data) else ():
+                if isinstance(block, Block):
+                    yield from (frame.narrow for frame in chain.push(block.data))
+            source.expect(chain.awaited)
+
+
+def their_windows(name: str, poll: float) -> Iterator[np.ndarray]:
+    """mne-lsl's stream with the same notch and elliptic edges; every fourth sample is kept."""
+    from mne_lsl import set_log_level
+    from mne_lsl.stream import StreamLSL
+    from scipy.signal import ellip, iirnotch, tf2sos
+
+    set_log_level("ERROR")
+    stream = StreamLSL(CHAIN.window_seconds, name=name).connect(poll, timeout=20)
+    edges = zip(CHAIN.band, ("highpass", "lowpass"), strict=True)
+    sections = [ellip(7, 0.1, 60, *edge, fs=RATE, output="sos") for edge in edges]
+    # As one cascade, which is the cheapest way to give it them.
+    cascade = np.concatenate([tf2sos(*iirnotch(MAINS, 20, fs=RATE)), *sections])
+    stream.filter(*CHAIN.band, iir_params={"sos": cascade, "output": "sos", "padlen": 0})
+    first = time.monotonic() + CHAIN.window_seconds
+    for hop in count():
+        time.sleep(max(0.0, first + hop * CHAIN.hop_seconds - time.monotonic()))
+        yield stream.get_data()[0][:, :: RATE // CHAIN.rate]
+
+
+def their_logits(name: str, poll: float, kernel: bool = False) -> Iterator[np.ndarray]:
+    """The shipped network with fresh weights, in eager torch. It has no gate and no interval.
+
+    Quanv1D is its closed form in torch's own operators, or with `kernel` our compiled one.
+    """
+    import torch
+
+    from models.architectures.ensemble import ARCHITECTURE
+    from models.quantum.layers import rerouted
+    from models.quantum.quanv import Quanv1D, moments
+    from models.windowset import Signal
+
+    coefficients = cache(Quanv1D.coefficients)
+
+    def in_torch(layer: Quanv1D, x: torch.Tensor) -> torch.Tensor:
+        wire = torch.arange(layer.out_channels) % layer.patches.wires
+        terms = zip(coefficients(layer), moments(layer.patches, x, layer.used_wires), strict=True)
+        return sum(factor[:, None] * moment[:, wire] for factor, moment in terms)
+
+    torch.set_num_threads(1)
+    signal = Signal(SITES, CHAIN, ("control", "depression"))
+    network = ARCHITECTURE.build(signal, ARCHITECTURE.options).network()
+    network = network if kernel else rerouted(network, in_torch)
+    with torch.inference_mode():
+        network(torch.randn(1, len(SITES), CHAIN.samples))
+        for window in their_windows(name, poll):
+            yield network(torch.from_numpy(window - window.mean(axis=0)).float()[None]).numpy()
+
+
+if __name__ == "__main__":
+    client = {"ours": our_windows, "mne-lsl": their_windows, "torch": their_logits}
+    client["kernel"] = partial(their_logits, kernel=True)
+    for result in client[sys.argv[1]](sys.argv[2], *map(float, sys.argv[3:])):
+        print(json.dumps({"type": "estimate", "size": float(result.std())}), flush=True)
