@@ -13,7 +13,7 @@ from export.graph import trace
 from export.parity import check_parity
 from export.split import split
 from firmware_bridge.errors import InputError
-from models.runs import TrainedRun, load_run
+from models.training.runs import TrainedRun, load_run
 from streamer.bundle import SUFFIX, Bundle, write_bundle
 from streamer.manifest import FORMAT_VERSION, Manifest
 

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from firmware_bridge.errors import EegscreenError
-from models.neural import predict
 from models.quantum.layers import QuantumLayer, quantum_layers, rerouted
 from models.quantum.quanv import Quanv1D
 from models.quantum.reference import circuit_in_pennylane, quanv_in_pennylane
+from models.training.neural import predict
 from streamer.bundle import Bundle
 from streamer.qpu.layers import SplitModel
 

@@ -10,16 +10,16 @@ from scipy.stats import binomtest
 from export.compile import export_trained
 from firmware_bridge.headsets import HEADSETS, Headset
 from models.architectures import architecture
-from models.calibration import spectrum_limits
 from models.cohorts import load_cohort
 from models.cohorts.cutting import cut_cohort
 from models.contract import Run
-from models.fitting import fit_calibrated
-from models.predictions import Predictions
+from models.evaluation.predictions import Predictions
+from models.evaluation.validation import Evaluation, Study, cross_validate
 from models.progress import Progress
-from models.runs import TrainedRun
-from models.training import baseline_of, card_of
-from models.validation import Evaluation, Study, cross_validate
+from models.training.calibration import spectrum_limits
+from models.training.fitting import fit_calibrated
+from models.training.runs import TrainedRun
+from models.training.train import baseline_of, card_of
 from models.windowset import WindowSet
 from streamer.bundle import SUFFIX
 from streamer.manifest import Card, Figure, Manifest

@@ -46,7 +46,7 @@ def command(
     from models.comparison.cells import Bench
     from models.comparison.plan import budget_named, in_running_order
     from models.comparison.results import Comparison
-    from models.loop import device_named
+    from models.training.loop import device_named
 
     chosen, entries = budget_named(budget), in_running_order(only)
     device = str(device_named(device))

@@ -9,10 +9,10 @@ import torch
 from torch import Tensor, nn
 
 from models.contract import Architecture, Options, Run
-from models.crops import random_crop
-from models.neural import NeuralModel, Recipe, Standardised, predict
 from models.switches import wholes
 from models.thesis.bands import filter_bank, frontal_rows, paper_chain
+from models.training.crops import random_crop
+from models.training.neural import NeuralModel, Recipe, Standardised, predict
 from models.windowset import Signal, WindowSet
 
 _KERNELS = (8, 5, 3)

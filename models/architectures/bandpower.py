@@ -11,9 +11,9 @@ from sklearn.preprocessing import StandardScaler
 from torch import Tensor, nn
 
 from models.contract import Architecture, Model, Run
-from models.folds import person_folds
-from models.loop import set_weights
-from models.neural import load_weights, predict, save_weights
+from models.training.folds import person_folds
+from models.training.loop import set_weights
+from models.training.neural import load_weights, predict, save_weights
 from models.windowset import Cut, Signal, WindowSet
 from streamer.manifest import ChainSettings
 

@@ -15,16 +15,16 @@ from numpy.typing import NDArray
 from torch import nn
 
 from firmware_bridge.errors import InputError
-from models.calibration import scores_by_person
 from models.contract import Architecture, Model, Options, Run
 from models.ensemble.linear import fit_spectral, fit_transfer, measure_carry_over
 from models.ensemble.network import EDGES, MEMBERS, EnsembleNetwork
 from models.ensemble.pool import Pool, fill_pool
 from models.ensemble.rolloff import correction, drooped
 from models.ensemble.tables import read_tables
-from models.folds import person_folds
-from models.loop import Recipe, seeded, train_network
-from models.neural import load_weights, predict, save_weights
+from models.training.calibration import scores_by_person
+from models.training.folds import person_folds
+from models.training.loop import Recipe, seeded, train_network
+from models.training.neural import load_weights, predict, save_weights
 from models.windowset import Signal, WindowSet
 from streamer.estimate import log_odds
 

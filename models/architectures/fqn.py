@@ -6,9 +6,9 @@ from torch import Tensor, nn
 
 from models.architectures.quanvnext import RECIPE
 from models.contract import Architecture, Options
-from models.norms import SettledModel
 from models.quantum.quanv import Quanv1D
 from models.switches import whole
+from models.training.norms import SettledModel
 from models.windowset import Signal
 
 _EMBEDDING_KERNEL = 7

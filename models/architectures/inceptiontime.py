@@ -4,9 +4,9 @@ import torch
 from torch import Tensor, nn
 
 from models.contract import Architecture, Options
-from models.crops import random_crop
-from models.neural import NeuralModel, Recipe
 from models.switches import whole
+from models.training.crops import random_crop
+from models.training.neural import NeuralModel, Recipe
 from models.windowset import Signal
 
 _KERNELS = (39, 19, 9)

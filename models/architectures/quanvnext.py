@@ -12,10 +12,10 @@ from torch import Tensor, nn
 
 from firmware_bridge.errors import InputError
 from models.contract import Architecture, Options
-from models.neural import Recipe
-from models.norms import SettledModel
 from models.quantum.quanv import Quanv1D
 from models.switches import flag, whole, wholes
+from models.training.neural import Recipe
+from models.training.norms import SettledModel
 from models.windowset import Signal
 
 KERNELS = (7, 17, 11, 7)

@@ -9,11 +9,11 @@ from scipy.signal import get_window
 from torch import Tensor, nn
 
 from models.contract import Architecture, Options, Run
-from models.heads import SigmoidHead
-from models.loop import Batch, Sampler
-from models.neural import NeuralModel, Recipe, Standardised, predict
 from models.switches import choice
 from models.thinning import evenly
+from models.training.heads import SigmoidHead
+from models.training.loop import Batch, Sampler
+from models.training.neural import NeuralModel, Recipe, Standardised, predict
 from models.windowset import Signal, WindowSet
 from streamer.manifest import ChainSettings
 

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor, nn
 
 from models.contract import Architecture, Options
-from models.heads import SigmoidHead
-from models.neural import NeuralModel, Recipe
 from models.switches import choice, whole
+from models.training.heads import SigmoidHead
+from models.training.neural import NeuralModel, Recipe
 from models.windowset import Signal
 from streamer.manifest import ChainSettings
 

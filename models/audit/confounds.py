@@ -14,7 +14,7 @@ from sklearn.tree import DecisionTreeClassifier
 from models.audit import traits
 from models.cohorts.cohort import Cohort, Recording
 from models.cohorts.survey import Survey, survey
-from models.metrics import Floats, Integers, Sample, figures
+from models.evaluation.metrics import Floats, Integers, Sample, figures
 from streamer.manifest import Figure
 
 _FOLDS = 10

@@ -10,7 +10,7 @@ from models.cli import options as flags
 from streamer.cli import options as shared
 
 if TYPE_CHECKING:
-    from models.evaluation import Result
+    from models.evaluation.evaluate import Result
 
 
 def command(
@@ -65,9 +65,9 @@ def command(
     chosen = [architecture(name) for names in arch or ["quanvnext"] for name in names.split(",")]
     from models.cli.preparing import prepare, refuse_unwritable
     from models.cli.terminal import say, showing_progress, warn
-    from models.evaluation import evaluate, options_of_each, results, write_up
-    from models.loop import device_named
-    from models.validation import LEAK
+    from models.evaluation.evaluate import evaluate, options_of_each, results, write_up
+    from models.evaluation.validation import LEAK
+    from models.training.loop import device_named
     from streamer import jsonlines
 
     options_of_each(chosen, options := shared.key_values(switches, "--set"))

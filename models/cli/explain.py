@@ -87,7 +87,7 @@ def _run(
     from models.cli.terminal import showing_progress
     from models.cohorts.cutting import cut_cohort
     from models.explain.run import draw_features, draw_network, require_pictures
-    from models.runs import load_run
+    from models.training.runs import load_run
 
     run = load_run(folder)
     require_pictures(run)

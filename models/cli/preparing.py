@@ -11,7 +11,7 @@ from models.cli.terminal import showing_progress, warn
 from models.cohorts import load_cohort
 from models.cohorts.cohort import Cohort
 from models.cohorts.loading import model_sites
-from models.protocol import Protocol
+from models.training.protocol import Protocol
 
 
 def refuse_unwritable(folder: Path) -> None:

@@ -10,7 +10,7 @@ from models.cli import options as flags
 from streamer.cli import options as shared
 
 if TYPE_CHECKING:
-    from models.runs import TrainedRun
+    from models.training.runs import TrainedRun
 
 
 def command(
@@ -52,8 +52,8 @@ def command(
     options = settle_options(chosen, shared.key_values(switches, "--set"))
     from models.cli.preparing import prepare, refuse_unwritable
     from models.cli.terminal import showing_progress
-    from models.loop import device_named
-    from models.training import refuse_finished, train
+    from models.training.loop import device_named
+    from models.training.train import refuse_finished, train
     from streamer import jsonlines
 
     device = str(device_named(device))

@@ -14,15 +14,15 @@ from models.cohorts.cohort import Cohort
 from models.cohorts.cutting import cut_cohort
 from models.comparison.plan import Budget, Entry
 from models.contract import Run
+from models.evaluation.metrics import Sample, figures
+from models.evaluation.predictions import Prediction, Predictions
+from models.evaluation.validation import Evaluation, Study, cross_validate
 from models.explain.noise import Trial
-from models.fitting import fit_calibrated
-from models.folds import person_folds
-from models.metrics import Sample, figures
-from models.neural import NeuralModel
-from models.predictions import Prediction, Predictions
 from models.progress import Progress, silent
 from models.thinning import thinned
-from models.validation import Evaluation, Study, cross_validate
+from models.training.fitting import fit_calibrated
+from models.training.folds import person_folds
+from models.training.neural import NeuralModel
 from models.windowset import WindowSet
 from streamer.manifest import ChainSettings, Figure
 

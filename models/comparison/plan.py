@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from firmware_bridge.errors import InputError
 from models.contract import Options
-from models.validation import Split
+from models.evaluation.validation import Split
 
 
 @dataclass(frozen=True)

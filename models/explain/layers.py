@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from models.architectures.quanvnext import QuanvNeXt
 from models.contract import Model
-from models.neural import NeuralModel, predict
+from models.training.neural import NeuralModel, predict
 
 _SHORTEST = 16  # steps; fewer make no spectrogram
 _BATCH = 16

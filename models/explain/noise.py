@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.architectures.sobel import SobelNetwork
-from models.metrics import Sample, figures
-from models.neural import NeuralModel, predict
+from models.evaluation.metrics import Sample, figures
+from models.training.neural import NeuralModel, predict
 from models.windowset import Cut, WindowSet
 from streamer.estimate import window_risk
 from streamer.manifest import Calibration, Figure

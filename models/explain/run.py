@@ -11,10 +11,10 @@ from models.architectures.sobel import SobelNetwork
 from models.explain import pictures
 from models.explain.layers import body_of, look_inside
 from models.explain.noise import Trial, noise_sweep, uncertainty
-from models.neural import NeuralModel
-from models.runs import TrainedRun
 from models.storage import private_file
 from models.thinning import thinned
+from models.training.neural import NeuralModel
+from models.training.runs import TrainedRun
 from models.windowset import WindowSet
 
 _POINTS, _FEWEST_POINTS = 300, 5

@@ -12,8 +12,8 @@ from firmware_bridge.errors import InputError
 from models.architectures import architecture
 from models.architectures.qeegnet import QEEGNet
 from models.architectures.quanvnext import QuanvNeXt
-from models.neural import NeuralModel
-from models.runs import TrainedRun, save_run
+from models.training.neural import NeuralModel
+from models.training.runs import TrainedRun, save_run
 from models.windowset import Signal
 from streamer.bundle import Bundle
 from streamer.manifest import Calibration, ChainSettings

@@ -9,11 +9,11 @@ from scipy.special import expit
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
 from models.architectures import architecture
-from models.calibration import calibrate
 from models.contract import Run
 from models.ensemble.augment import Equipment, lab_signatures
 from models.ensemble.network import BandLevels
 from models.ensemble.tables import read_tables
+from models.training.calibration import calibrate
 from models.windowset import Cut, Signal, WindowSet
 from streamer.estimate import log_odds
 from streamer.manifest import ChainSettings

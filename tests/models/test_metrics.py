@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics as reference
 
-from models.curves import reliability, risk_coverage
-from models.metrics import Sample, figures, measures
+from models.evaluation.curves import reliability, risk_coverage
+from models.evaluation.metrics import Sample, figures, measures
 
 
 def binary(labels, risks, verdicts=None, people=None):

@@ -6,9 +6,9 @@ from torch import nn
 from torch.optim import Adam
 
 from firmware_bridge.errors import EegscreenError, InputError
-from models import loop
 from models.contract import Run
-from models.neural import NeuralModel, Recipe
+from models.training import loop
+from models.training.neural import NeuralModel, Recipe
 from models.windowset import Cut, Signal, WindowSet
 from streamer.manifest import ChainSettings
 

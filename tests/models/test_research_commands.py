@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from firmware_bridge.errors import InputError
-from models import loop
 from models.architectures import architecture
 from models.cohorts import load_cohort
-from models.protocol import Protocol
-from models.runs import load_run
-from models.training import train
+from models.training import loop
+from models.training.protocol import Protocol
+from models.training.runs import load_run
+from models.training.train import train
 from streamer.cli.main import main
 from tests.models.cohorts import SITES, write_cohort
 

@@ -11,8 +11,8 @@ from models import parallel
 from models.architectures import architecture
 from models.cohorts import load_cohort
 from models.cohorts.cutting import cut_cohort
-from models.folds import held_out, person_folds
-from models.validation import Study, cross_validate
+from models.evaluation.validation import Study, cross_validate
+from models.training.folds import held_out, person_folds
 from streamer.manifest import ChainSettings
 from tests.models.cohorts import MEMORY, SITES, made_cut, made_set, write_cohort
 
@@ -165,7 +165,7 @@ def test_a_cluster_without_our_cache_gives_the_same_predictions(tmp_path, monkey
         assert nodes == ["127.0.0.1"] * 3
         [remote] = cross_validate([study], scheduler=cluster.scheduler_address)
     assert len(list(tmp_path.glob("theirs/eegscreen/windows/*.f32"))) == 8
-    monkeypatch.setattr("models.validation.cached_rows", lambda path: None)
+    monkeypatch.setattr("models.evaluation.validation.cached_rows", lambda path: None)
     [local] = cross_validate([study])
     assert local.predictions.people == 8
     for ours, theirs in zip(local.predictions.rows, remote.predictions.rows, strict=True):

@@ -9,7 +9,7 @@ from firmware_bridge.headsets import HEADSETS
 from firmware_bridge.source import Chunk, SourceOptions, StreamInfo
 from models.cleaning import cleaned, parse_steps
 from models.cohorts.arrays import blocks
-from models.protocol import Protocol
+from models.training.protocol import Protocol
 from streamer.recordings import open_recording
 from streamer.recordings.base import Recording
 from tests.models.papers.conftest import SITES, simulate

@@ -10,7 +10,7 @@ from models.comparison import results
 from models.comparison.cells import Bench, Flips, booster, flips
 from models.comparison.plan import BUDGETS, ENTRIES, Budget, in_running_order
 from models.comparison.table import BEGIN, END
-from models.predictions import Prediction, Predictions
+from models.evaluation.predictions import Prediction, Predictions
 from streamer.cli.main import build_app
 from tests.models.papers.conftest import PEOPLE, SITES
 

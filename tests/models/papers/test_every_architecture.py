@@ -8,12 +8,12 @@ from export.parity import TOLERANCE
 from firmware_bridge.errors import InputError
 from firmware_bridge.source import SourceOptions
 from models.architectures import architecture, names
-from models.calibration import judge
 from models.cohorts.cutting import cut_cohort
 from models.contract import Run
-from models.protocol import Protocol
-from models.runs import load_run
-from models.training import train
+from models.training.calibration import judge
+from models.training.protocol import Protocol
+from models.training.runs import load_run
+from models.training.train import train
 from streamer.scoring import score_one
 from tests.conftest import ROOT
 from tests.models.papers.conftest import SITES

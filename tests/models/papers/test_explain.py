@@ -19,9 +19,9 @@ from models.explain.attribution import attribute
 from models.explain.layers import body_of, look_inside
 from models.explain.noise import Trial, likeness, uncertainty
 from models.explain.recording import explain_recording, shown
-from models.protocol import Protocol
 from models.thinning import thinned
-from models.training import train
+from models.training.protocol import Protocol
+from models.training.train import train
 from streamer.bundle import Bundle
 from streamer.cli.main import build_app
 from streamer.estimate import log_odds

@@ -9,7 +9,7 @@ from models.architectures.fqn import FQN
 from models.architectures.qeegnet import QEEGNet
 from models.architectures.quanvnext import QuanvNeXt
 from models.contract import Run
-from models.loop import Recipe, seeded, train_network
+from models.training.loop import Recipe, seeded, train_network
 from models.windowset import Signal
 from streamer.manifest import ChainSettings
 

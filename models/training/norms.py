@@ -5,7 +5,7 @@ import torch
 from torch.optim.swa_utils import update_bn
 
 from models.contract import Run
-from models.neural import NeuralModel
+from models.training.neural import NeuralModel
 from models.windowset import WindowSet
 
 _BATCHES = 8

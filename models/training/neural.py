@@ -10,8 +10,8 @@ from torch import Tensor, nn
 
 from firmware_bridge.errors import InputError
 from models.contract import Model, Run
-from models.loop import Recipe, Sampler, seeded, set_weights, train_network, weights_of
 from models.storage import load_arrays, save_arrays
+from models.training.loop import Recipe, Sampler, seeded, set_weights, train_network, weights_of
 from models.windowset import Signal, WindowSet
 
 __all__ = ["NeuralModel", "Recipe", "Standardised", "load_weights", "predict", "save_weights"]

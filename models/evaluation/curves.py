@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from sklearn.metrics import roc_curve
 
-from models.metrics import BINS, Floats, Integers, bin_of, claims
+from models.evaluation.metrics import BINS, Floats, Integers, bin_of, claims
+from models.evaluation.predictions import Predictions
 from models.pictures import picture
-from models.predictions import Predictions
 
 Curve = tuple[Floats, Floats]
 

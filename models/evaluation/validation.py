@@ -10,11 +10,11 @@ from models.architectures import settle_options
 from models.cache import cache_path, code_key, key
 from models.cohorts.store import content_key, relabelled, stored
 from models.contract import Architecture, Options, Run
-from models.fitting import FEWEST_PEOPLE, fit_calibrated, fit_key, score_people
-from models.folds import groups_by_class, person_folds, require_people
+from models.evaluation.predictions import Prediction, Predictions, cached_rows, save_rows
 from models.parallel import in_processes, on_cluster
-from models.predictions import Prediction, Predictions, cached_rows, save_rows
 from models.progress import Progress, silent
+from models.training.fitting import FEWEST_PEOPLE, fit_calibrated, fit_key, score_people
+from models.training.folds import groups_by_class, person_folds, require_people
 from models.windowset import WindowSet
 
 Split = Literal["person", "cohort", "window"]

@@ -1,4 +1,4 @@
-"""Remake docs/dashboard.svg from the simulator and the shipped model: python docs/screenshot.py
+"""Remake docs/dashboard.svg from the simulator and the shipped model: python tools/screenshot.py
 
 Textual's own export fetches a web font. This picture loads nothing, and draws braille as dots so
 that the plots look the same with any font.
@@ -100,7 +100,7 @@ async def main() -> None:
     async with app.run_test(size=SIZE) as pilot:
         await pilot.pause(1)
         picture = svg(app.screen._compositor.render_strips(), SIZE)
-    Path(__file__).with_name("dashboard.svg").write_text(picture, encoding="utf-8")
+    (Path(__file__).parents[1] / "docs" / "dashboard.svg").write_text(picture, encoding="utf-8")
 
 
 if __name__ == "__main__":

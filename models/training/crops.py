@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.contract import Options
-from models.loop import Augment
 from models.switches import number
+from models.training.loop import Augment
 from models.windowset import Signal
 
 

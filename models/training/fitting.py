@@ -9,11 +9,11 @@ from scipy.special import log_softmax, softmax
 
 from models.architectures import settle_options
 from models.cache import code_key, key
-from models.calibration import calibrate, judge
 from models.cohorts.store import content_key
 from models.contract import Architecture, Model, Options, Run
-from models.folds import groups_by_class, held_out, require_people
-from models.predictions import Prediction
+from models.evaluation.predictions import Prediction
+from models.training.calibration import calibrate, judge
+from models.training.folds import groups_by_class, held_out, require_people
 from models.windowset import Cut, WindowSet
 from streamer.manifest import Calibration
 

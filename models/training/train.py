@@ -14,16 +14,16 @@ from firmware_bridge.errors import InputError
 from models.architectures import architecture as named
 from models.architectures import settle_options
 from models.audit import audit
-from models.calibration import spectrum_limits
 from models.cohorts.cohort import Cohort
 from models.contract import Architecture, Options, Run
-from models.fitting import Fitted, fit_calibrated, fit_key
-from models.metrics import Sample, figures
-from models.predictions import uncalibrated
+from models.evaluation.metrics import Sample, figures
+from models.evaluation.predictions import uncalibrated
+from models.evaluation.validation import Evaluation, Study, cross_validate
 from models.progress import Progress, silent
-from models.protocol import Protocol
-from models.runs import RECORD, TrainedRun, save_run
-from models.validation import Evaluation, Study, cross_validate
+from models.training.calibration import spectrum_limits
+from models.training.fitting import Fitted, fit_calibrated, fit_key
+from models.training.protocol import Protocol
+from models.training.runs import RECORD, TrainedRun, save_run
 from models.windowset import WindowSet
 from streamer.manifest import Card, Figure
 

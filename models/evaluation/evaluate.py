@@ -10,13 +10,13 @@ from firmware_bridge.errors import InputError
 from models.architectures import settle_options
 from models.cohorts.cohort import Cohort
 from models.contract import Architecture, Options
-from models.curves import draw_curves
-from models.predictions import Predictions
+from models.evaluation.curves import draw_curves
+from models.evaluation.predictions import Predictions
+from models.evaluation.validation import Evaluation, Split, Study, cross_validate
 from models.progress import Progress, silent
-from models.protocol import Protocol
 from models.storage import private_file
-from models.training import BASELINE, baseline_of
-from models.validation import Evaluation, Split, Study, cross_validate
+from models.training.protocol import Protocol
+from models.training.train import BASELINE, baseline_of
 from streamer import jsonlines
 from streamer.manifest import Figure
 from streamer.spreadsheet import write_csv

@@ -1,0 +1,1 @@
+"""Measuring models on unseen people: cross-validation, figures and plots."""

@@ -1,0 +1,1 @@
+"""Fitting one model: the loop, folds by person, calibration and the run folder."""
