@@ -116,6 +116,15 @@ def _parameters(board: str, options: SourceOptions) -> Any:
     return parameters
 
 
+def _handle(number: int, parameters: Any) -> Any:
+    """A `BoardShim` that releases nothing when it is collected.
+
+    BrainFlow knows a session only by its board and settings, so the finalizer of a closed or
+    refused handle would end the session that has since been opened.
+    """
+    return type("Handle", (load().BoardShim,), {"__del__": lambda self: None})(number, parameters)
+
+
 def _rows_in(path: Path, width: int) -> int:
     """How many samples the playback board will give; it does not say when it has ended."""
     try:
@@ -164,7 +173,7 @@ class BoardSource(PumpedSource):
         self._left = np.inf
         if number == _PLAYBACK:
             self._left = _rows_in(Path(parameters.file), layout["num_rows"])
-        self._board = shim.BoardShim(number, parameters)
+        self._board = _handle(number, parameters)
         try:
             self._board.prepare_session()
         except shim.BrainFlowError as error:

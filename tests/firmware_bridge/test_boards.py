@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 
@@ -72,3 +74,14 @@ def test_each_boards_counter(board, counts, lost):
 def test_a_column_that_does_not_count_is_not_believed():
     assert UnknownCounter().lost(np.random.default_rng(0).normal(0, 50, 100)) is None
     assert UnknownCounter().lost(np.zeros(100)) is None
+
+
+def test_a_closed_or_refused_connection_does_not_take_the_open_one_with_it():
+    source = open_source("brainflow:synthetic")
+    source.close()
+    with source.reopen() as again:
+        with pytest.raises(InputError, match="already open"):
+            source.reopen()
+        del source
+        gc.collect()
+        assert len(gather(again, 125).data) >= 125
