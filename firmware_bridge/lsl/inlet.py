@@ -14,7 +14,7 @@ from firmware_bridge.lsl.markers import MarkerTap
 from firmware_bridge.lsl.profiles import profile_of
 from firmware_bridge.lsl.streams import SEARCH_SECONDS, Announced, find
 from firmware_bridge.pumped import BACKLOG_SECONDS, BACKLOG_VALUES, PumpedSource, marker_tap
-from firmware_bridge.source import MICROVOLTS_PER, Chunk, Source, SourceOptions
+from firmware_bridge.source import Chunk, Source, SourceOptions
 
 WAIT_SECONDS = 5.0
 _CONNECT_SECONDS = 5.0
@@ -29,6 +29,8 @@ def open_lsl(wanted: str, options: SourceOptions, again: str | None = None) -> S
         if markers:
             unless_open.callback(markers.close)
         stream = find(wanted, seconds, again)
+        if markers:
+            markers.eeg = stream
         try:
             source = LslSource(wanted or stream.name, stream, options, markers)
         except RuntimeError as error:  # pylsl's LostError and TimeoutError
@@ -72,14 +74,7 @@ class LslSource(PumpedSource):
             )
 
         _, self._columns = described(None)
-        units = [profile.units[column] for column in self._columns]
-        unit = next(filter(None, units), None)
-        self._scales = np.array(
-            [
-                MICROVOLTS_PER[each] / MICROVOLTS_PER[unit] if each and unit else 1.0
-                for each in units
-            ]
-        )
+        unit, self._scales = profile.common_unit(self._columns)
         self._wanted, self._counter, self._offset = wanted, UnknownCounter(), 0.0
         super().__init__(replace(described(unit)[0], identity=stream.source_id), options, markers)
         self._most = max(1, min(round(_PULL_SECONDS * self.info.rate), 2**18 // stream.width))

@@ -4,12 +4,14 @@ import contextlib
 import threading
 import time
 from collections import deque
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmware_bridge.lsl.library import load
+from firmware_bridge.lsl.library import load, text_of
+from firmware_bridge.lsl.ownership import NO_CLAIM, best_claim, claim
 from firmware_bridge.lsl.profiles import channel_texts
 from firmware_bridge.lsl.streams import Announced
 from firmware_bridge.source import Chunk
@@ -39,11 +41,20 @@ class MarkerTap:
 
     def __init__(self, names: frozenset[str] | None) -> None:
         self.names = names
+        self.eeg: Announced | None = None
+        """The source's own stream, if it is on LSL."""
         self.heard: deque[_Heard] = deque(maxlen=_MOST_WAITING)
         self.expected = False
         """A marker stream has been found."""
         self._begun = False
         _LISTENER.add(self)
+
+    def takes(self, inlet: "_MarkerInlet") -> bool:
+        """Another headset's own markers are left out, unless the user names them apart."""
+        mine = claim(self.eeg, inlet.stream)
+        if self.names is not None and (inlet.stream.name not in self.names or not mine[1]):
+            return inlet.stream.name in self.names
+        return mine >= inlet.claimed
 
     def place(self, chunk: Chunk, rate: float, offset: float) -> Chunk:
         """Add the markers that the chunk's samples have reached."""
@@ -76,7 +87,9 @@ class MarkerTap:
 
 class _MarkerInlet:
     def __init__(self, stream: Announced) -> None:
-        self.name, self._offset = stream.name, 0.0
+        self.stream, self._offset = stream, 0.0
+        self.claimed = NO_CLAIM
+        """Its owner's claim, which stands when the owner's signal has gone."""
         self._inlet = load().StreamInlet(stream.handle, max_buflen=10, recover=False)
         full = self._inlet.info(1.0)  # or the first pull would wait for it, with no timeout
         self._inlet.open_stream(1.0)
@@ -128,24 +141,32 @@ class _Listener:
             last.join(timeout=1.0)
 
     def _run(self) -> None:
-        resolver = load().ContinuousResolver(pred="nominal_srate=0")
+        resolver = load().ContinuousResolver()
+        streams: dict[str, Announced] = {}
         inlets: dict[str, _MarkerInlet] = {}
         while True:
             with self._lock:
                 if not self._taps:
                     self._thread = None
                     return
-            for stream in map(Announced.of, resolver.results()):
-                if stream.uid not in inlets and stream.is_markers and self._wanting(stream.name):
-                    with contextlib.suppress(RuntimeError):  # it has just gone
-                        inlets[stream.uid] = _MarkerInlet(stream)
+            found = {text_of(info.uid): info for info in resolver.results()}
+            streams = {uid: streams.get(uid) or Announced.of(info) for uid, info in found.items()}
+            self._connect(streams.values(), inlets)
             polls = _POLLS_PER_LOOK if inlets else 1
             for _ in range(polls):
                 self._hand_out(inlets)
                 time.sleep(_LOOK_SECONDS / polls)
 
-    def _wanting(self, name: str) -> list[MarkerTap]:
-        return [tap for tap in self._taps if tap.names is None or name in tap.names]
+    def _connect(self, streams: Collection[Announced], inlets: dict[str, _MarkerInlet]) -> None:
+        for stream in streams:
+            if not stream.is_markers:
+                continue
+            wanted = any(tap.names is None or stream.name in tap.names for tap in self._taps)
+            if wanted and stream.uid not in inlets:
+                with contextlib.suppress(RuntimeError):  # it has just gone
+                    inlets[stream.uid] = _MarkerInlet(stream)
+            if inlet := inlets.get(stream.uid):
+                inlet.claimed = max(inlet.claimed, best_claim(streams, stream))
 
     def _hand_out(self, inlets: dict[str, _MarkerInlet]) -> None:
         for uid, inlet in list(inlets.items()):
@@ -154,9 +175,10 @@ class _Listener:
             except RuntimeError:  # lost; the search finds it again if it comes back
                 del inlets[uid]
                 continue
-            for tap in self._wanting(inlet.name):
-                tap.expected = True
-                tap.heard.extend(heard)
+            for tap in self._taps:
+                if (heard or not tap.expected) and tap.takes(inlet):
+                    tap.expected = True
+                    tap.heard.extend(heard)
 
 
 _LISTENER = _Listener()

@@ -1,14 +1,18 @@
 """What a stream's columns mean: from its description, and from what its program is known to do."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from firmware_bridge.describe import parse_unit
 from firmware_bridge.lsl.library import text_of
 from firmware_bridge.lsl.streams import Announced
 from firmware_bridge.sites import is_auxiliary
-from firmware_bridge.source import Unit
+from firmware_bridge.source import MICROVOLTS_PER, Unit
 
 _COUNTER = re.compile(r"(?i)(eeg\W)?((sample|packet|package)[ _]?)?(count(er)?|index|num(ber)?)")
 _UNICORN_COUNTER = 15
@@ -29,6 +33,13 @@ class Profile:
     """The column that is 1 where the program made a sample up for a lost one."""
     simulated: bool = False
     notes: list[str] = field(default_factory=list)
+
+    def common_unit(self, columns: Sequence[int]) -> tuple[Unit | None, NDArray[np.float64]]:
+        """The first unit that these columns state, and the factors that bring each to it."""
+        units = [self.units[column] for column in columns]
+        unit = next(filter(None, units), None)
+        scales = [MICROVOLTS_PER[u] / MICROVOLTS_PER[unit] if u and unit else 1.0 for u in units]
+        return unit, np.array(scales)
 
 
 def channel_texts(desc: Any, most: int) -> list[tuple[str, str, str]]:

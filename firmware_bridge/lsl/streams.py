@@ -52,7 +52,7 @@ class Announced:
     def is_markers(self) -> bool:
         """Whether it carries events."""
         typed = _MARKERS.search(self.type.lower()) is not None
-        return self.rate == 0 and (typed or not self.numeric)
+        return self.rate == 0 and self.width > 0 and (typed or not self.numeric)
 
     @property
     def cannot_be_eeg(self) -> bool:

@@ -10,8 +10,9 @@ import numpy as np
 from firmware_bridge.counters import UnknownCounter
 from firmware_bridge.describe import describe
 from firmware_bridge.errors import InputError
+from firmware_bridge.lsl.ownership import best_claim, claim
 from firmware_bridge.sites import sites_of
-from firmware_bridge.source import Chunk, SourceOptions
+from firmware_bridge.source import Chunk, SourceOptions, StreamInfo, Unit
 from streamer.recordings import xdf_pieces as xdf
 from streamer.recordings.base import MAX_MARKERS, Chunks, Recording, placed
 from streamer.recordings.layouts import UNICORN_RAILS
@@ -22,38 +23,48 @@ MAX_STREAMS = 256
 _RATE_SAMPLES = 8192
 
 Markers = list[tuple[float, str]]
+Marked = list[tuple[Piece, list[str], Floats]]
 
 
 def open_xdf(path: Path, name: str, options: SourceOptions) -> Recording:
     """Open the EEG stream of an XDF file; `--option stream=ID` picks among several."""
     with path.open("rb") as file:
-        streams, markers, whole = _survey(file, name)
+        streams, marked, whole = _survey(file, name)
     key = _choose(streams, name, options.connection.get("stream"))
     stream = streams[key]
     notes = [] if whole else ["Part of the file is cut off or damaged; the rest is read."]
     if len(streams) > 1:
         notes.append(f"Of its {len(streams)} streams, the one with id {key} is the EEG.")
     profile = stream.profile
-    info, columns = describe(
-        name,
-        profile.labels,
-        stream.announced.rate or _measured_rate(_chunks(path, name, key, stream, [0], [], np.inf)),
-        next(filter(None, (profile.units[column] for column in profile.eeg)), None),
-        options,
-        format="XDF",
-        eeg=profile.eeg,
-        headset=profile.headset,
-        rails=UNICORN_RAILS if profile.headset == "unicorn" else None,
-        simulated=profile.simulated,
-        notes=notes + profile.notes,
+    rate = stream.announced.rate or _measured_rate(
+        _chunks(path, name, key, stream, [0], [], np.inf)
     )
+
+    def described(unit: Unit | None) -> tuple[StreamInfo, list[int]]:
+        return describe(
+            name,
+            profile.labels,
+            rate,
+            unit,
+            options,
+            format="XDF",
+            eeg=profile.eeg,
+            headset=profile.headset,
+            rails=UNICORN_RAILS if profile.headset == "unicorn" else None,
+            simulated=profile.simulated,
+            notes=notes + profile.notes,
+        )
+
+    _, columns = described(None)
+    info, _ = described(profile.common_unit(columns)[0])
+    markers = _markers_of(stream, streams, marked)
     return Recording(info, _chunks(path, name, key, stream, columns, markers, info.rate))
 
 
-def _survey(file: BinaryIO, name: str) -> tuple[dict[int, Stream], Markers, bool]:
-    """The streams, every marker on the recorder's clock, and whether the file is whole."""
+def _survey(file: BinaryIO, name: str) -> tuple[dict[int, Stream], Marked, bool]:
+    """The streams, their pieces of markers, and whether the file is whole."""
     streams: dict[int, Stream] = {}
-    marked: list[tuple[Stream, Piece, list[str], Floats]] = []
+    marked: Marked = []
     whole, count = True, 0
     for piece in xdf.pieces(file, name):
         stream = streams.get(piece.stream)
@@ -74,17 +85,31 @@ def _survey(file: BinaryIO, name: str) -> tuple[dict[int, Stream], Markers, bool
             elif piece.kind == xdf.SAMPLES and stream:
                 stream.filled |= piece.size > 9
                 if stream.announced.is_markers and count < MAX_MARKERS:
-                    marked.append((stream, piece, *xdf.parse_markers(piece.read(file), stream)))
-                    count += len(marked[-1][2]) + 1
+                    marked.append((piece, *xdf.parse_markers(piece.read(file), stream)))
+                    count += len(marked[-1][1]) + 1
         except DamagedError:
             whole = False
+    return streams, marked, whole
+
+
+def _markers_of(eeg: Stream, streams: dict[int, Stream], marked: Marked) -> Markers:
+    """In order on the recorder's clock, without those that are another headset's own."""
+    everyone = [each.announced for each in streams.values()]
+    foreign = {
+        key
+        for key, each in streams.items()
+        if claim(eeg.announced, each.announced) < best_claim(everyone, each.announced)
+    }
     markers = [
         (float(time), label)
-        for stream, piece, labels, stamps in marked
-        for time, label in zip(stream.synchronised(stamps, piece.start), labels, strict=True)
+        for piece, labels, stamps in marked
+        if piece.stream not in foreign
+        for time, label in zip(
+            streams[piece.stream].synchronised(stamps, piece.start), labels, strict=True
+        )
         if np.isfinite(time)
     ]
-    return streams, sorted(markers, key=lambda marker: marker[0]), whole
+    return sorted(markers, key=lambda marker: marker[0])
 
 
 def _merit(stream: Stream) -> int:
@@ -140,6 +165,7 @@ def _chunks(
 ) -> Chunks:
     onsets, labels = np.array([time for time, _ in markers]), [label for _, label in markers]
     profile, counter, last, since = stream.profile, UnknownCounter(), 0.0, -np.inf
+    _, scales = profile.common_unit(columns)
     with path.open("rb") as file:
         for piece in xdf.pieces(file, name):
             if piece.kind != xdf.SAMPLES or piece.stream != key:
@@ -158,5 +184,6 @@ def _chunks(
             lost = None if profile.counter is None else counter.lost(data[:, profile.counter])
             if profile.invented is not None:
                 data[data[:, profile.invented] == 1] = np.nan
-            yield Chunk(data[:, columns], stamps, lost, placed(onsets, labels, since, stamps))
+            data = data[:, columns] * scales
+            yield Chunk(data, stamps, lost, placed(onsets, labels, since, stamps))
             since = max(since, stamps[-1])

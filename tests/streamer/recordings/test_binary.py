@@ -146,3 +146,21 @@ def test_xdf_knows_the_programs_that_live_streams_do(saved):
     found = load(saved(xdf_bytes(data, labels=labels, name="EmotivDataStream-EEG")))
     assert (found.info.headset, found.info.unit, found.lost) == ("insight", "uV", {500: 3})
     assert np.flatnonzero(np.isnan(found.data).any(1)).tolist() == [9]
+
+
+def test_in_xdf_a_headsets_own_markers_stay_with_it(saved):
+    content = xdf_bytes(samples(), name="Cap1") + xdf_bytes(samples(), key=2, name="Cap2")[4:]
+    for key, name in enumerate(["Cap1", "Cap2-markers", "Stimuli"], 3):
+        content += xdf_header(key, 1, 0, "Markers", form="string", name=name)
+        content += xdf_samples(key, [name], [101])
+    for stream, own in (("1", "Cap1"), ("2", "Cap2-markers")):
+        found = load(saved(content), connection={"stream": stream})
+        assert found.markers == [(256, own), (256, "Stimuli")]
+
+
+def test_in_xdf_each_channel_keeps_its_own_unit(saved):
+    units = {"X1": "volts", "O1": "microvolts", "O2": "millivolts"}
+    labels = [f"{label}</label><unit>{unit}</unit><label>" for label, unit in units.items()]
+    found = load(saved(xdf_bytes(samples(1024, 3) / [1, 1, 1000], labels=labels)))
+    assert (found.info.channels, found.info.unit) == (("O1", "O2"), "uV")
+    np.testing.assert_allclose(found.data, samples(1024, 3)[:, 1:], rtol=1e-5)
