@@ -6,6 +6,7 @@ import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -38,6 +39,7 @@ def lab_format(start: bytes) -> str | None:
 
 def open_lab(path: Path, name: str, kind: str, options: SourceOptions) -> Recording:
     """Open a file of one of the formats that `lab_format` names."""
+    _require_reader(path, name, kind)
     with ExitStack() as stack:
         with _reading(name, kind):
             raw = _raw(path, kind, stack)
@@ -50,6 +52,19 @@ def open_lab(path: Path, name: str, kind: str, options: SourceOptions) -> Record
         info, columns = describe(name, raw.ch_names, rate, unit, options, format=kind, eeg=possible)
         scale = 1e6 if unit == "uV" else 1.0
         return Recording(info, _chunks(raw, name, kind, columns, scale), stack.pop_all())
+
+
+def _require_reader(path: Path, name: str, kind: str) -> None:
+    """Two formats need a package that mne does not bring; its error would look like damage."""
+    package = "mffpy" if path.is_dir() else None
+    if kind == "EEGLAB":
+        with path.open("rb") as file:
+            package = "pymatreader" if file.read(10) == b"MATLAB 7.3" else None
+    if package and find_spec(package) is None:
+        raise InputError(
+            f"{name} is a kind of {kind} recording that needs {package} as well as mne. "
+            f"In eegscreen's source folder, run: pip install '.[lab]' {package}"
+        )
 
 
 @contextmanager

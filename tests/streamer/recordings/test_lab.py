@@ -100,3 +100,14 @@ def test_a_matlab_file_that_is_not_eeglabs_is_refused(tmp_path):
     savemat(tmp_path / "other.mat", {"x": samples()})
     with pytest.raises(InputError, match="export it as EDF"):
         load(tmp_path / "other.mat")
+
+
+def test_a_reader_that_mne_lacks_is_named_and_the_file_is_not_called_damaged(
+    saved, tmp_path, monkeypatch
+):
+    (folder := tmp_path / "rest.mff").mkdir()
+    newer = saved(b"MATLAB 7.3 MAT-file".ljust(512), "rest.set")
+    for path, package in ((folder, "mffpy"), (newer, "pymatreader")):
+        monkeypatch.setitem(sys.modules, package, None)
+        with pytest.raises(InputError, match=f"pip install .* {package}"):
+            load(path)
