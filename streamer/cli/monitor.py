@@ -56,6 +56,7 @@ def command(
 
     shared.check_positive(duration, "--duration", "seconds")
     options = shared.source_options(headset, channels, rate, unit, mains, connection)
+    shared.warn_of_suffix(record)
     specs = tuple(source or ["lsl"])
     plan = Plan(specs, options, model, duration, shared.speed_factor(speed), record, publish, log)
     if qpu is None:

@@ -1,6 +1,7 @@
 """The options that every command reading a source shares."""
 
 import math
+import sys
 import unicodedata
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -95,6 +96,12 @@ def check_positive(value: float | None, flag: str, what: str) -> None:
     """Refuse a flag's value unless it is absent, or finite and over zero."""
     if value is not None and not 0 < value < math.inf:
         raise InputError(f"{flag} must be a positive number of {what}, not {value:g}.")
+
+
+def warn_of_suffix(record: str | Path | None) -> None:
+    """Other programs go by a file's suffix, and would read BDF's 24 bits as EDF's 16."""
+    if record is not None and Path(record).suffix.lower() == ".edf":
+        print("eegscreen: --record writes BDF+; name it .bdf for other programs.", file=sys.stderr)
 
 
 def speed_factor(text: str | None) -> float:

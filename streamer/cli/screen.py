@@ -62,6 +62,7 @@ def command(
     remembered = remembered and remembered.with_flags(options)
     headless = jsonlines.wanted(json)
     unpaced = speed is None and (headless or (source is not None and is_recording(source)))
+    shared.warn_of_suffix(record)
     path = recording_paths(str(record), ["screening"])[0] if record else None
     factor = math.inf if unpaced else shared.speed_factor(speed)
     request = Request(profile, duration, factor, model, path)

@@ -180,3 +180,10 @@ def test_in_a_terminal_native_logs_never_show_and_sigterm_restores_it():
             os.close(ours)
     assert b"native log" not in shown
     assert b"sim:muse (SIMULATED): " in shown
+
+
+def test_a_recording_named_edf_is_kept_with_a_warning(eegscreen, tmp_path):
+    path = tmp_path / "run.edf"
+    done = eegscreen("monitor", "sim:muse", "--duration", 2, "--speed", "max", "--record", path)
+    assert (done.returncode, path.read_bytes()[1:8]) == (0, b"BIOSEMI")
+    assert "name it .bdf" in done.stderr
