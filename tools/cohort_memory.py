@@ -18,9 +18,9 @@ from models.cohorts import load_cohort
 from models.cohorts.loading import model_sites
 from models.cohorts.store import relabelled
 from models.contract import Run
-from models.fitting import fit_calibrated, score_people
-from models.folds import person_folds
-from models.protocol import Protocol
+from models.training.fitting import fit_calibrated, score_people
+from models.training.folds import person_folds
+from models.training.protocol import Protocol
 from models.windowset import WindowSet
 
 
