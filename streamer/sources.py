@@ -11,7 +11,7 @@ from firmware_bridge.errors import EegscreenError, InputError
 from firmware_bridge.source import Chunk, Source, SourceOptions
 
 _SETTINGS = (
-    *("seed", "wait", "markers", "backlog", "gain"),
+    *("seed", "wait", "markers", "backlog", "gain", "stream"),
     # BrainFlow's:
     *("serial_port", "mac_address", "serial_number", "other_info", "timeout", "master_board"),
     *("ip_address", "ip_address_aux", "ip_address_anc", "ip_protocol"),

@@ -56,11 +56,19 @@ def percent(share: float) -> str:
     return f"{share:.0%}"
 
 
+def risk_percent(risk: float) -> str:
+    """A risk in whole percent, never rounded to certainty nor to the wrong side of a half."""
+    whole = min(max(round(100 * risk), 1), 99)
+    if whole == 50 and risk != 0.5:
+        whole += 1 if risk > 0.5 else -1
+    return f"{whole}%"
+
+
 def risk_text(result: Interval) -> str:
     """`41% (22-63%)`, or a dash without numbers."""
     if (found := numbers(result)) is None:
         return "-"
-    risk, low, high = map(percent, found)
+    risk, low, high = map(risk_percent, found)
     return f"{risk} ({low[:-1]}-{high})"
 
 
@@ -112,7 +120,7 @@ def track_record(card: Card) -> str:
     decisive, sure = figures["decisive"].value, figures.get("decisive_right")
     if decisive > 0 and sure is not None:
         text += f" gave a clear answer for {percent(decisive)}, and {percent(sure.value)} of"
-        text += " those were right."
+        text += f" those were right (in a larger test it could be {percent(sure.low)})."
     else:
         text += " gave a clear answer for none."
     if lean := figures.get("balanced_accuracy"):

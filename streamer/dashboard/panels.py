@@ -83,7 +83,7 @@ def estimate_panel(state: SourceState, width: int, height: int) -> Canvas:
 def _big_percent(canvas: Canvas, share: float | None, colour: str) -> int:
     """Three rows of large figures; returns the first free column."""
     x = 0
-    for figure in "--" if share is None else wording.percent(share)[:-1]:
+    for figure in "--" if share is None else wording.risk_percent(share)[:-1]:
         first = 3 * DIGITS.index(figure)
         for y, row in enumerate(DIGITS3X3_BOLD[first : first + 3]):
             canvas.text(x, y, row, colour)

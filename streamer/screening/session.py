@@ -1,7 +1,7 @@
 """The steps of a screening on one connection: a fit check, then rest until enough is clean."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -120,7 +120,7 @@ class Session:
             raw=True,
         )
         try:
-            self.runner.follow(events)
+            self.runner.follow(lambda: self._one_wearer(events()))
             self.runner.finish()
             self._time_stall(False)
             summary = self.runner.state.result
@@ -132,6 +132,13 @@ class Session:
             self.unsaved = error
         finally:
             self.done.set()
+
+    def _one_wearer(self, events: Iterable[Event]) -> Iterator[Event]:
+        """End the rest where the source changes: the new one may be on another person's head."""
+        for event in events:
+            yield event
+            if isinstance(event, Summary) and self.step == "rest":
+                return
 
     def _heard(self, event: Event) -> None:
         if isinstance(event, Opened):

@@ -153,3 +153,19 @@ async def test_finding_nothing_says_what_to_do():
     async with guided([]) as (pilot, _, _bells):
         await pilot.press("enter")
         await sees(pilot, "No headset was found", "Search again", "Practise on a simulated")
+
+
+def test_another_headset_of_the_same_name_never_becomes_the_result():
+    def watch(*arguments, **keywords):
+        yield from (script.opened(), script.estimate(8.0), script.summary(risk=0.3))
+        yield from (script.opened(), script.estimate(8.0), script.summary(risk=0.5))
+
+    session = Session(Request("default", 180), Connection("lsl:Muse"), History(), watch=watch)
+    session.start(fit_check=False)
+    assert session.done.wait(PATIENCE)
+    assert session.result.summary.risk == 0.3
+
+
+def test_rounding_never_claims_certainty_or_crosses_the_threshold():
+    shown = [wording.risk_percent(risk) for risk in (0.0, 0.497, 0.5, 0.503, 0.996)]
+    assert shown == ["1%", "49%", "50%", "51%", "99%"]
