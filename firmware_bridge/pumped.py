@@ -87,9 +87,7 @@ class PumpedSource(Source):
                 if len(chunk.data):
                     self._store(chunk)
                 if len(chunk.data) < 4 * PUMP_SECONDS * self.info.rate:
-                    # Half the way, since rows come in packets and the next may be nearly here.
-                    soon = self._awaited / self.info.rate / 2
-                    self._closing.wait(min(max(soon, PROMPT_SECONDS), PUMP_SECONDS))
+                    self._closing.wait(self._pause())
         except Exception as error:  # the reader raises it, once it has had the backlog
             self._error = error.with_traceback(None)
         finally:
@@ -101,6 +99,13 @@ class PumpedSource(Source):
                 with self._changed:
                     self._ended = True
                     self._changed.notify_all()
+
+    def _pause(self) -> float:
+        """Seconds until the next look at the device."""
+        if self._awaited <= 0:  # the reader is behind, and haste would only slow it further
+            return PUMP_SECONDS
+        # Half the way, since rows come in packets and the next may be nearly here.
+        return min(max(self._awaited / self.info.rate / 2, PROMPT_SECONDS), PUMP_SECONDS)
 
     def _store(self, chunk: Chunk) -> None:
         with self._changed:

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Generator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +16,9 @@ from streamer.pipeline import Pipeline
 from streamer.sources import open_source
 
 VIEW_SECONDS = 0.2
+_TURN = threading.Lock()
+"""Live sources take turns. numpy lets go of the interpreter at almost every step, and many threads
+that all want it back spend more on switching than on their work."""
 _LOADING = threading.Lock()  # sources that open together would each load the model they can share
 
 
@@ -67,7 +70,9 @@ def watch(
                     yield opened
                 timeline = pipeline.timeline
                 if isinstance(item, Chunk):
-                    yield from pipeline.push(item)
+                    with _TURN if info.live else nullcontext():
+                        events = pipeline.push(item)
+                    yield from events
                     if views and clock.now() - viewed >= VIEW_SECONDS and (view := pipeline.view()):
                         viewed = clock.now()
                         yield view

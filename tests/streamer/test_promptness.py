@@ -17,7 +17,7 @@ def test_the_loop_awaits_each_windows_last_sample_unless_the_source_has_stalled(
     assert awaited[-1] == np.inf
 
 
-def test_the_pump_looks_more_often_as_the_awaited_row_nears():
+def test_the_pump_looks_more_often_as_the_awaited_row_nears_but_not_once_it_is_there():
     chunks, waits = iter([Chunk(np.ones((16, 4)))] * 6), []
 
     class Device(PumpedSource):
@@ -33,4 +33,4 @@ def test_the_pump_looks_more_often_as_the_awaited_row_nears():
     with device.start():
         while device.read(10) is not None:
             pass
-    assert waits == [PUMP_SECONDS] * 2 + [36 / 512, 20 / 512] + [PROMPT_SECONDS] * 2
+    assert waits == [PUMP_SECONDS] * 2 + [36 / 512, 20 / 512] + [PROMPT_SECONDS, PUMP_SECONDS]
