@@ -4,6 +4,7 @@ import argparse
 import os
 import platform
 import re
+import sys
 import tempfile
 from collections.abc import Sequence
 from importlib import import_module
@@ -35,12 +36,15 @@ def _isolate(folder: Path, ports: int) -> None:
 
 def _report(names: Sequence[str], seconds: float) -> None:
     print(f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}.")
-    header = None
-    for name in names:
-        for row in import_module(f"benchmarks.{name}").run(seconds):
-            if header != row.HEADER:
-                print("", header := row.HEADER, sep="\n")
-            print(row, flush=True)
+    tables: dict[str, list[object]] = {}
+    try:
+        for name in names:
+            print(f"Running {name}...", file=sys.stderr)
+            for row in import_module(f"benchmarks.{name}").run(seconds):
+                tables.setdefault(row.HEADER, []).append(row)
+    finally:
+        for header, rows in tables.items():
+            print("", header, *rows, sep="\n")
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.measure import Figure
 from benchmarks.monitoring import CHAIN, headless
 
-STEPS = range(64, 257, 32)
+STEPS = range(64, 257, 16)
 
 
 def run(seconds: float) -> Iterator[Figure]:
