@@ -70,7 +70,7 @@ def test_on_a_fake_device_correction_takes_the_error_down_to_shot_noise(record_p
     corrected, raw = (
         rms(x - QUANV.exact(given)) for x in measure(QUANV, given, "fake:manila", 32768)
     )
-    record_property("error with and without correction", (corrected, raw))
+    record_property("error with and without correction", (float(corrected), float(raw)))
     print(f"fake:manila, 32768 shots: {corrected:.4f} corrected, {raw:.4f} uncorrected")
     assert corrected < 0.5 * raw
     assert corrected < 1 / np.sqrt(32768)
