@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
+from hypothesis.internal.constants_ast import Constants
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("EEGSCREEN_TEST_DATA", ROOT.parent / "shared" / "data"))
@@ -25,6 +27,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+# Hypothesis also draws on the constants of whichever modules are loaded, which would make a
+# test's examples depend on the tests before it. No setting turns that off.
+providers._get_local_constants = Constants
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -17,7 +17,8 @@ def assert_matches_torch(network, *inputs):
     session = open_session(to_onnx(network.eval(), inputs[0].numpy()))
     for x in inputs:
         found = session.run(None, {"window": x.numpy()})[0]
-        np.testing.assert_allclose(found, network(x).detach(), rtol=0, atol=1e-5, equal_nan=False)
+        limit = 1e-5 if x.abs().median() < 10 else 1e-4  # float32 holds 200 only to 1.5e-5
+        np.testing.assert_allclose(found, network(x).detach(), rtol=0, atol=limit, equal_nan=False)
 
 
 def graphs_in(graph):
