@@ -23,12 +23,12 @@ CHAIN = ChainSettings()
 
 def our_windows(name: str) -> Iterator[np.ndarray]:
     """eegscreen's inlet, timeline and chain, which also filters a second band for the gate."""
-    from firmware_bridge.source import SourceOptions
+    from firmware_bridge.options import SourceOptions
     from streamer.events import Block
-    from streamer.feed import TICK_SECONDS
     from streamer.signal.chain import Chain
-    from streamer.sources import open_source
-    from streamer.timeline import Timeline
+    from streamer.sources.feed import TICK_SECONDS
+    from streamer.sources.opening import open_source
+    from streamer.timeline.timeline import Timeline
 
     with open_source(f"lsl:{name}", SourceOptions()) as source:
         timeline, chain = Timeline(source.info), Chain(CHAIN, RATE, len(SITES), 0.0, MAINS)
@@ -65,7 +65,7 @@ def their_logits(name: str, poll: float, kernel: bool = False) -> Iterator[np.nd
     """
     import torch
 
-    from models.architectures.ensemble import ARCHITECTURE
+    from models.architectures.ensemble.model import ARCHITECTURE
     from models.quantum.layers import rerouted
     from models.quantum.quanv import Quanv1D, moments
     from models.windowset import Signal

@@ -14,7 +14,7 @@ from models.architectures.quanvnext import RECIPE, QuanvNeXt
 from models.contract import Run
 from models.quantum.quanv import Quanv1D
 from models.training.loop import Batch, seeded, train_network
-from streamer.bundle import open_session
+from streamer.inference.bundle import open_session
 
 SITES, SAMPLES = 19, 2048
 Array = NDArray[np.float32]

@@ -13,8 +13,8 @@ from export.graph import trace
 from export.parity import check_parity
 from export.split import split
 from firmware_bridge.errors import InputError
-from models.training.runs import TrainedRun, load_run
-from streamer.bundle import SUFFIX, Bundle, write_bundle
+from models.runs.folder import TrainedRun, load_run
+from streamer.inference.bundle import SUFFIX, Bundle, write_bundle
 from streamer.manifest import FORMAT_VERSION, Manifest
 
 
@@ -30,10 +30,16 @@ class Compiled:
 class Exported:
     """What was written, and the proof."""
 
+    path: Path
     manifest: Manifest
-    windows: int
     gaps: dict[str, float]
     """For each route to the logits, its largest distance from another."""
+
+    def record(self) -> dict[str, object]:
+        """The line of `--json`."""
+        fields = ("name", "architecture", "sites", "classes", "card")
+        about = {field: getattr(self.manifest, field) for field in fields}
+        return {"type": "bundle", "path": self.path, **about, "parity": self.gaps}
 
 
 def compile_network(network: nn.Module, windows: NDArray[np.float32]) -> Compiled:
@@ -80,7 +86,7 @@ def export_trained(run: TrainedRun, out: Path) -> Exported:
         write_bundle(candidate, manifest, compiled.graphs)
         gaps = check_parity(network, Bundle(candidate), windows)
         candidate.replace(out)
-    return Exported(manifest, len(windows), gaps)
+    return Exported(out, manifest, gaps)
 
 
 def _check_destination(out: Path) -> None:

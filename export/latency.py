@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torch import nn
 
 from export.graph import to_onnx
-from streamer.bundle import open_session
+from streamer.inference.bundle import open_session
 
 _RUNS = 15
 

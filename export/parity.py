@@ -12,7 +12,7 @@ from models.quantum.layers import QuantumLayer, quantum_layers, rerouted
 from models.quantum.quanv import Quanv1D
 from models.quantum.reference import circuit_in_pennylane, quanv_in_pennylane
 from models.training.neural import predict
-from streamer.bundle import Bundle
+from streamer.inference.bundle import Bundle
 from streamer.qpu.layers import SplitModel
 
 TOLERANCE = 1e-4

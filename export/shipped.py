@@ -7,22 +7,22 @@ import msgspec
 import numpy as np
 from scipy.stats import binomtest
 
-from export.compile import export_trained
+from export.compile import Exported, export_trained
 from firmware_bridge.headsets import HEADSETS, Headset
 from models.architectures import architecture
 from models.cohorts import load_cohort
 from models.cohorts.cutting import cut_cohort
 from models.contract import Run
 from models.evaluation.predictions import Predictions
-from models.evaluation.validation import Evaluation, Study, cross_validate
+from models.evaluation.validation import Evaluation, Study, baseline_of, cross_validate
 from models.progress import Progress
+from models.runs.folder import TrainedRun
+from models.runs.train import card_of
 from models.training.calibration import spectrum_limits
 from models.training.fitting import fit_calibrated
-from models.training.runs import TrainedRun
-from models.training.train import baseline_of, card_of
 from models.windowset import WindowSet
-from streamer.bundle import SUFFIX
-from streamer.manifest import Card, Figure, Manifest
+from streamer.inference.bundle import SUFFIX
+from streamer.manifest import Card, Figure
 
 _FOLDS = 5
 _REFILTERED = ("cap", "muse")
@@ -50,7 +50,7 @@ def rebuild(
     quick: bool,
     jobs: int,
     progress: Progress,
-) -> Manifest:
+) -> Exported:
     """Cross-validate, train and export one headset's bundle from the cohorts in `data`."""
     ensemble, options = architecture("ensemble"), {"tables": str(data / "bandpower")}
     cohort = load_cohort(data / "husm", data / "eegmat")
@@ -82,7 +82,7 @@ def rebuild(
         limits=spectrum_limits(windows),
         card=_card(model, baseline, headset, (*cohort.credits, *_TABLE_CREDITS)),
     )
-    return export_trained(trained, out / f"{headset.name}{SUFFIX}").manifest
+    return export_trained(trained, out / f"{headset.name}{SUFFIX}")
 
 
 def _card(
@@ -92,6 +92,7 @@ def _card(
     card = card_of(*(replace(e, predictions=e.predictions.of("husm")) for e in (model, baseline)))
     limits: tuple[str, ...] = _LIMITS
     if headset.name != "cap":
+        card = msgspec.structs.replace(card, stand_in="a clinic's cap")
         shared = set(headset.sites) <= set(HEADSETS["cap"].sites)
         how = "with the other sites left out" if shared else "interpolated to its sites"
         limits += (f"No {headset.title} was used: these are a clinic cap's recordings, {how}.",)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from streamer.manifest import Figure, Manifest
+from streamer.wording import figure_text
 
 # Each table's columns: the heading, the card's section and the figure's name there.
 _TABLES = (
@@ -52,8 +53,5 @@ def tables(manifests: Sequence[Manifest]) -> str:
 
 
 def _cell(figures: Mapping[str, Figure], name: str) -> str:
-    if (figure := figures.get(name)) is None:
-        return "-"
-    if figure.low == figure.high:
-        return f"{figure.value:.2f}"
-    return f"{figure.value:.2f} ({figure.low:.2f}-{figure.high:.2f})"
+    figure = figures.get(name)
+    return f"{figure.value:.2f}" if figure and figure.low == figure.high else figure_text(figure)

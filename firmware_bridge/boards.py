@@ -15,8 +15,10 @@ import numpy as np
 from firmware_bridge.counters import board_counter
 from firmware_bridge.describe import describe
 from firmware_bridge.errors import EegscreenError, InputError, SourceLostError
+from firmware_bridge.headsets import CYTON_RAILS
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.pumped import PumpedSource, marker_tap
-from firmware_bridge.source import Chunk, Source, SourceOptions
+from firmware_bridge.source import Chunk, Source
 
 REMEDY = (
     "BrainFlow's wheel has no library for some computers, a Raspberry Pi among them: build "
@@ -24,8 +26,7 @@ REMEDY = (
 )
 _SYNTHETIC, _STREAMING, _PLAYBACK = -1, -2, -3
 _ALIASES = {"playback_file": "playback", "cyton_daisy": "daisy"}
-_HEADSETS = {"cyton": "cyton", "daisy": "daisy"}
-_CYTON_RAILS = (-187_500.0, 187_500.0)
+_OPENBCI = ("cyton", "daisy")
 _NEEDS = (
     (r"playback", ("file", "master_board")),
     (r"cyton|daisy|ganglion|.*_bled|freeeeg\d+|neuropawn.*|ironbci_32", ("serial_port",)),
@@ -155,7 +156,7 @@ class BoardSource(PumpedSource):
         rows, names = layout["eeg_channels"], layout.get("eeg_names", "").split(",")
         master_name = _board_named(str(master))[0]
         # An OpenBCI board's names are a convention, which `describe` then says it assumes.
-        labelled = len(names) == len(rows) and master_name not in _HEADSETS
+        labelled = len(names) == len(rows) and master_name not in _OPENBCI
         info, chosen = describe(
             f"brainflow:{self._name}",
             names if labelled else [""] * len(rows),
@@ -163,10 +164,10 @@ class BoardSource(PumpedSource):
             "uV",
             options,
             format="BrainFlow",
-            headset=_HEADSETS.get(master_name),
+            headset=master_name if master_name in _OPENBCI else None,
             live=True,
             simulated=master == _SYNTHETIC,
-            rails=_CYTON_RAILS if master_name in _HEADSETS else None,
+            rails=CYTON_RAILS if master_name in _OPENBCI else None,
         )
         super().__init__(replace(info, rate_certain=options.rate is None), options)
         self._eeg_rows, self._counter = [rows[column] for column in chosen], board_counter(master)

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import Headset, headset_named, headset_with
+from firmware_bridge.options import SourceOptions, Unit
 from firmware_bridge.sites import is_auxiliary, site_of, sites_of
-from firmware_bridge.source import SourceOptions, StreamInfo, Unit
-from firmware_bridge.text import printable
+from firmware_bridge.source import StreamInfo
+from firmware_bridge.text import listed, printable
 
 MAX_CHANNELS = 2048
 MAX_RATE = 100_000.0
@@ -99,9 +100,7 @@ def check_channel_count(name: str, count: int) -> None:
 
 
 def _listed(labels: Sequence[str], most: int = 8) -> str:
-    shown = [printable(label[:24]) for label in labels if label]
-    more = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + more
+    return listed([printable(label[:24]) for label in labels if label], most)
 
 
 def _announced(labels: list[str], columns: Sequence[int], why: list[str]) -> Choice:

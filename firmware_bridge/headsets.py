@@ -20,6 +20,11 @@ def _headset(name: str, title: str, sites: str, rate: float) -> tuple[str, Heads
     return name, Headset(name, title, tuple(sites.split()), rate)
 
 
+# The converters' lowest and highest values, in microvolts.
+CYTON_RAILS = (-187_500.0, 187_500.0)
+MUSE_RAILS = (-1000.0, 1000.0)
+UNICORN_RAILS = (-750_000.0, 750_000.0)
+
 _CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _CYTON = "Fp1 Fp2 C3 C4 P7 P8 O1 O2"
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmware_bridge.source import Chunk, Source, SourceOptions, StreamInfo
+from firmware_bridge.options import SourceOptions
+from firmware_bridge.source import Chunk, Source, StreamInfo
 
 if TYPE_CHECKING:
     from firmware_bridge.lsl.markers import MarkerTap

@@ -65,6 +65,15 @@ def positions() -> dict[str, Position]:
     return found
 
 
+def flat_position(site: str) -> tuple[float, float] | None:
+    """Where a site lies seen from above, nose up; the lowest ring of sites is the unit circle."""
+    if site not in positions():
+        return None
+    x, y, z = positions()[site]
+    radius, angle = math.acos(min(z, 1.0)) / math.radians(90 + _STEP), math.atan2(x, y)
+    return radius * math.sin(angle), radius * math.cos(angle)
+
+
 @cache
 def _by_upper_case() -> dict[str, str]:
     return {name.upper(): name for name in positions()} | _OLD_NAMES

@@ -1,42 +1,14 @@
 """The interface behind which every stream, board and recording looks the same."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.errors import InputError, SourceLostError
-
-Unit = Literal["uV", "mV", "V"]
-MICROVOLTS_PER: Mapping[Unit, float] = {"uV": 1.0, "mV": 1e3, "V": 1e6}
-
-
-@dataclass(frozen=True)
-class SourceOptions:
-    """What the user says about a source, for what it leaves out or gets wrong."""
-
-    headset: str | None = None
-    channels: tuple[str, ...] | None = None
-    rate: float | None = None
-    unit: Unit | None = None
-    mains: int | None = None
-    connection: Mapping[str, str] = field(default_factory=dict)
-    """Settings for one kind of source, such as BrainFlow's `serial_port`."""
-
-    def number(self, key: str, default: float) -> float:
-        """A connection setting that must be a positive number."""
-        text = self.connection.get(key)
-        try:
-            value = default if text is None else float(text)
-        except ValueError:
-            value = math.nan
-        if not 0 < value < math.inf:
-            raise InputError(f"--option {key} takes a positive number, not {text!r}.")
-        return value
+from firmware_bridge.errors import SourceLostError
+from firmware_bridge.options import Unit
 
 
 @dataclass(frozen=True)

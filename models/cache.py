@@ -19,7 +19,7 @@ _KEPT_DAYS = 30
 
 def cache_path(kind: str, name: str) -> Path:
     """The place of one cached file or folder. Asking for it counts as using it."""
-    path = _folder(user_cache_path("eegscreen"), kind) / name
+    path = _folder(user_cache_path("eegscreen", appauthor=False), kind) / name
     with suppress(FileNotFoundError):
         os.utime(path)
     return path

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_bridge.errors import InputError
 from models.windowset import Signal, WindowSet
 from streamer.manifest import ChainSettings
 
@@ -82,3 +83,13 @@ class Architecture:
     safe_chain: ChainSettings = field(default=ChainSettings())
     cross_fits: bool = False
     """If false, some people are kept from `fit` so that the model can be calibrated on them."""
+
+    def settled(self, given: Options) -> dict[str, str]:
+        """The default switches, with those of `--set` in their place."""
+        if unknown := sorted(set(given) - set(self.options)):
+            known = ", ".join(f"{key} (now {value})" for key, value in self.options.items())
+            raise InputError(
+                f"{self.name} has no switch called {unknown[0]!r}. "
+                + (f"Its switches are {known}." if known else "It has none; leave --set out.")
+            )
+        return {**self.options, **given}

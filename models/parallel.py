@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 
 from firmware_bridge.errors import EegscreenError, InputError
 from models.cache import cache_path
-from models.storage import private_file
+from streamer.storage import replacing
 
 Key = TypeVar("Key")
 Job = TypeVar("Job")
@@ -94,5 +94,5 @@ def _lacking(windows: list[str]) -> list[str]:
 
 
 def _receive(name: str, content: bytes) -> None:
-    with private_file(cache_path("windows", name)) as file:
+    with replacing(cache_path("windows", name)) as file:
         file.write(content)

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from firmware_bridge.describe import describe
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import MICROVOLTS_PER, Chunk, SourceOptions, Unit
+from firmware_bridge.options import Unit, source_options
+from firmware_bridge.source import Chunk
 from streamer.events import Estimate, Record, Summary
 from streamer.loop import watch
 from streamer.pipeline import Pipeline
@@ -30,7 +31,7 @@ def estimates(
     rate: float | None = None,
     unit: Unit | None = None,
     mains: int | None = None,
-    options: Mapping[str, str] | None = None,
+    options: Mapping[str, object] | None = None,
 ) -> Generator[Record, None, None]:
     """Open a source, and yield the records that `eegscreen monitor --json` would print.
 
@@ -38,11 +39,9 @@ def estimates(
     can unless `speed` says otherwise. The last record is a `Summary`. Raises `InputError` for a
     source that cannot be used.
     """
-    _check(rate, unit, mains)
+    given = source_options(headset, channels, rate, unit, mains, options)
     if not speed > 0 or (duration is not None and not duration > 0):
         raise InputError(f"speed and duration must be positive, not {speed} and {duration}.")
-    sites = None if channels is None else tuple(channels)
-    given = SourceOptions(headset, sites, rate, unit, mains, options or {})
     events = watch(os.fspath(source), given, model=_path(model), duration=duration, speed=speed)
     with closing(events):
         yield from (event for event in events if isinstance(event, Record))
@@ -63,11 +62,10 @@ class Estimator:
         mains: int | None = None,
         model: _Model = None,
     ) -> None:
-        _check(rate, unit, mains)
-        info, self._columns = describe(
-            "array", channels, rate, unit, SourceOptions(unit=unit), format="array"
-        )
-        self._width = len(channels)
+        given = source_options(rate=rate, unit=unit, mains=mains)
+        labels = channels.split(",") if isinstance(channels, str) else channels
+        info, self._columns = describe("array", labels, rate, given.unit, given, format="array")
+        self._width = len(labels)
         self._pipeline = Pipeline(info, model=_path(model), mains=mains)
         self._summary: Summary | None = None
 
@@ -75,7 +73,10 @@ class Estimator:
         """Take (n_samples, n_channels), with NaN for a lost value; return any new estimates."""
         if self._summary is not None:
             raise InputError("This Estimator has finished. Make a new one for more samples.")
-        data = np.atleast_2d(np.asarray(samples, dtype=np.float64))
+        try:
+            data = np.atleast_2d(np.asarray(samples, dtype=np.float64))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"Samples must be rows of numbers, all as long: {error}") from error
         if data.ndim != 2 or data.shape[1] != self._width:
             raise InputError(
                 f"Samples must have the shape (n_samples, {self._width}), but have {data.shape}. "
@@ -93,12 +94,3 @@ class Estimator:
 
 def _path(model: _Model) -> Path | None:
     return None if model is None else Path(model)
-
-
-def _check(rate: float | None, unit: str | None, mains: int | None) -> None:
-    if rate is not None and not 0 < rate < math.inf:
-        raise InputError(f"rate must be a positive number of samples a second, not {rate}.")
-    if unit is not None and unit not in MICROVOLTS_PER:
-        raise InputError(f"unit must be 'uV', 'mV' or 'V', not {unit!r}.")
-    if mains not in (None, 50, 60):
-        raise InputError(f"mains must be 50 or 60, not {mains}. Leave it out to detect it.")

@@ -5,17 +5,16 @@ import shlex
 import stat
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal
 
 import msgspec
 
 from firmware_bridge.errors import EegscreenError
+from streamer.extras import EXTRAS, installed
 from streamer.failures import explain
 
 _REINSTALL = "Install eegscreen again, in a fresh environment."
-_EXTRAS = {"lab": "mne", "train": "torch", "qpu": "qiskit_ibm_runtime"}
 
 
 class Check(msgspec.Struct, frozen=True, tag_field="type", tag="check"):
@@ -65,8 +64,8 @@ def _onnxruntime() -> str:
 def _bundles() -> str:
     import numpy as np
 
-    from streamer.bundle import SUFFIX, Bundle
-    from streamer.selection import SHIPPED
+    from streamer.inference.bundle import SUFFIX, Bundle
+    from streamer.inference.selection import SHIPPED
 
     paths = sorted(SHIPPED.glob(f"*{SUFFIX}"))
     if not paths:
@@ -148,11 +147,10 @@ def _history() -> str:
         return f"none yet; it will be {path}"
     if os.name == "posix" and path.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO):
         raise EegscreenError(f"Other users can read your results. Run: chmod 600 {quoted}")
-    return f"{len(history.screenings())} screenings in {path}, which only you can read"
+    return f"{path}, which only you can read; screenings: {len(history.screenings())}"
 
 
 def _extras() -> str:
-    return ", ".join(
-        f"{extra} {'installed' if find_spec(module) else 'not installed'}"
-        for extra, module in _EXTRAS.items()
-    )
+    there = [extra for extra in EXTRAS if installed(extra)]
+    absent = [extra for extra in EXTRAS if extra not in there]
+    return f"installed: {', '.join(there) or 'none'}; not installed: {', '.join(absent) or 'none'}"

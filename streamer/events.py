@@ -11,7 +11,7 @@ from streamer.manifest import Manifest
 
 Verdict = Literal["lower", "inconclusive", "elevated", "none"]
 Contact = Literal["good", "noisy", "flat", "railed"]
-State = Literal["streaming", "stalled", "reconnected", "changed", "gap", "warning", "failed"]
+State = Literal["stalled", "reconnected", "changed", "gap", "warning", "failed"]
 
 
 class _Record(msgspec.Struct, frozen=True, tag_field="type", tag=str.lower):

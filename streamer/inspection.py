@@ -6,12 +6,13 @@ from pathlib import Path
 import msgspec
 
 from firmware_bridge.errors import EegscreenError
-from firmware_bridge.source import Source, SourceOptions, Unit
+from firmware_bridge.options import SourceOptions, Unit
+from firmware_bridge.source import Source
 from streamer.events import Marker, Status
+from streamer.inference.selection import bundle_for
 from streamer.recordings.base import Recording
-from streamer.selection import bundle_for
-from streamer.sources import open_source
-from streamer.timeline import Timeline
+from streamer.sources.opening import open_source
+from streamer.timeline.timeline import Timeline
 
 LIVE_SECONDS = 5.0
 _PATIENCE_SECONDS = 3.0

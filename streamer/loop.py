@@ -8,18 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from firmware_bridge.errors import EegscreenError
-from firmware_bridge.source import Chunk, Source, SourceOptions, StreamInfo
-from streamer.clock import Clock
+from firmware_bridge.options import SourceOptions
+from firmware_bridge.source import Chunk, Source, StreamInfo
 from streamer.events import Event, Opened, Status
-from streamer.feed import Notice, Replaced, feed_of, unless_stopped
 from streamer.pipeline import Pipeline
-from streamer.sources import open_source
+from streamer.sources.clock import Clock
+from streamer.sources.feed import Notice, Replaced, feed_of, unless_stopped
+from streamer.sources.opening import open_source
 
 VIEW_SECONDS = 0.2
 _TURN = threading.Lock()
 """Live sources take turns. numpy lets go of the interpreter at almost every step, and many threads
 that all want it back spend more on switching than on their work."""
-_LOADING = threading.Lock()  # sources that open together would each load the model they can share
 
 
 def watch(
@@ -53,8 +53,7 @@ def watch(
     info, viewed = source.info, -math.inf
 
     def begin(info: StreamInfo, t: float) -> tuple[Pipeline, Opened]:
-        with _LOADING:
-            pipeline = Pipeline(info, model=model, mains=options.mains, raw=raw, windows=windows)
+        pipeline = Pipeline(info, model=model, mains=options.mains, raw=raw, windows=windows)
         pipeline.timeline.start = t
         pipeline.timeline.until = math.inf if duration is None else duration
         return pipeline, Opened(info.name, info, pipeline.bundle.manifest)

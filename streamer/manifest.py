@@ -96,6 +96,8 @@ class Card(msgspec.Struct, frozen=True):
     checks: dict[str, Figure] = {}
     """Further out-of-fold figures, each named by what it measures."""
     limits: tuple[str, ...] = ()
+    stand_in: str = ""
+    """What recorded the people of `figures`, if not the device that the model is for."""
 
 
 class Manifest(msgspec.Struct, frozen=True):

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from firmware_bridge.source import Chunk, StreamInfo
-from streamer.assessor import Assessor
-from streamer.estimate import NO_READING
 from streamer.events import Block, Event, Marker, Raw, Scored, Status, Summary, View
-from streamer.selection import bundle_for
+from streamer.inference.assessor import Assessor
+from streamer.inference.estimate import NO_READING
+from streamer.inference.selection import bundle_for
 from streamer.signal.chain import WIDE_RATE
 from streamer.signal.scope import Scope, spectrum
 from streamer.signal.windows import Windower
-from streamer.timeline import Timeline
+from streamer.timeline.timeline import Timeline
 
 _LOADING = threading.Lock()
 

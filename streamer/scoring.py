@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from firmware_bridge.errors import EegscreenError
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from streamer.events import Opened, Summary
 from streamer.failures import explain
 from streamer.recordings import open_recording

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from firmware_bridge.text import printable
 from streamer.events import Summary, Verdict
-from streamer.manifest import Card, Manifest
+from streamer.manifest import Card, Figure, Manifest
 
 NOT_A_DIAGNOSIS = "A research screening signal. This is not a diagnosis."
 SIMULATED = "SIMULATED"
@@ -72,6 +72,14 @@ def risk_text(result: Interval) -> str:
     return f"{risk} ({low[:-1]}-{high})"
 
 
+def figure_text(figure: Figure | None) -> str:
+    """`0.85 (0.72-0.95)`, or a dash for what is undefined."""
+    if figure is None:
+        return "-"
+    to = " to " if figure.low < 0 else "-"
+    return f"{figure.value:.2f} ({figure.low:.2f}{to}{figure.high:.2f})"
+
+
 def clock(seconds: float) -> str:
     """`3:05`, or `1:03:05` from an hour on."""
     minutes, second = divmod(int(max(seconds, 0) + 1e-6), 60)
@@ -113,7 +121,9 @@ def track_record(card: Card) -> str:
     figures = card.figures
     if not card.people or not figures.keys() & {"decisive", "balanced_accuracy"}:
         return "How often this model is right has not been measured."
-    text = f"Tested on {card.people} people new to it, with these electrode positions, the model"
+    how = f"{card.stand_in} read at " if card.stand_in else ""
+    text = f"Tested on {card.people} people new to it, with {how}these electrode positions,"
+    text += " the model"
     if "decisive" not in figures:
         right = figures["balanced_accuracy"]
         return f"{text} leaned the right way for {percent(right.value)} of them."

@@ -12,15 +12,16 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from models.architectures import architecture
 from models.cohorts import load_cohort
 from models.cohorts.loading import model_sites
+from models.cohorts.protocol import Protocol
 from models.cohorts.store import relabelled
 from models.contract import Run
-from models.training.fitting import fit_calibrated, score_people
+from models.evaluation.scoring import score_people
+from models.training.fitting import fit_calibrated
 from models.training.folds import person_folds
-from models.training.protocol import Protocol
 from models.windowset import WindowSet
 
 

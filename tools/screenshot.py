@@ -14,11 +14,11 @@ from pathlib import Path
 
 from rich.segment import Segment
 
-from streamer.clock import Clock
 from streamer.dashboard.app import MonitorApp
 from streamer.events import Event, Marker, View
 from streamer.loop import watch
 from streamer.monitoring.monitor import Monitor, Plan
+from streamer.sources.clock import Clock
 
 SIZE = (136, 48)
 SECONDS = 200.0

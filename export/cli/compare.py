@@ -8,10 +8,12 @@ import typer
 from firmware_bridge.errors import InputError
 from models.cli import options as flags
 from streamer.cli import options as shared
+from streamer.cli.groups import with_flags
 
 
+@with_flags(which=flags.cohort_flags)
 def command(
-    cohorts: flags.Cohorts,
+    *,
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="A new Markdown page, or one written before.")
     ],
@@ -21,27 +23,19 @@ def command(
     only: Annotated[
         str | None, typer.Option(metavar="ROW,...", help="Run these rows; others stay as cached.")
     ] = None,
-    headset: flags.Headset = None,
-    channels: flags.Channels = None,
-    label: flags.Label = None,
-    positive: flags.Positive = None,
     device: flags.Device = "cpu",
     jobs: flags.Jobs = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run the folds on this Dask cluster.")
-    ] = None,
-    rate: shared.RateOption = None,
-    unit: shared.UnitOption = None,
-    mains: shared.MainsOption = None,
+    scheduler: flags.Scheduler = None,
+    which: flags.CohortFlags,
+    json: shared.JsonOption = False,
 ) -> None:
     """Compare the papers' models under their own bands and the safe protocol.
 
     The page is written again after every cell. After Ctrl-C, the same command resumes.
     """
-    source = shared.source_options(headset, channels, rate, unit, mains)
     from export.latency import milliseconds
-    from models.cli.preparing import prepare, refuse_unwritable
-    from models.cli.terminal import say, showing_progress
+    from models.cli.preparing import prepare, require_folder
+    from models.cli.terminal import note, showing_progress, wrote
     from models.comparison import table
     from models.comparison.cells import Bench
     from models.comparison.plan import budget_named, in_running_order
@@ -51,10 +45,8 @@ def command(
     chosen, entries = budget_named(budget), in_running_order(only)
     device = str(device_named(device))
     table.surroundings(out)
-    refuse_unwritable(out.parent)
-    cohort, protocol = prepare(
-        cohorts, source, label, positive, protocol="safe", clean=None, gate=True, quick=False
-    )
+    require_folder(out.parent)
+    cohort, protocol = prepare(which, flags.FitFlags())
     if len(cohort.classes) != 2:
         raise InputError(
             f"The comparison needs two classes, but this cohort has {len(cohort.classes)}. "
@@ -67,6 +59,6 @@ def command(
         comparison = Comparison(bench)
         for part in comparison.run(entries):
             table.write(out, table.markdown(comparison.results, chosen))
-            say(f"Done: {part}")
+            note(f"Done: {part}")
     table.write(out, table.markdown(comparison.results, chosen))
-    say(f"Wrote {out}.")
+    wrote(out, json)

@@ -13,8 +13,9 @@ from serial.tools.list_ports import comports
 from firmware_bridge.cyton import protocol
 from firmware_bridge.describe import describe
 from firmware_bridge.errors import InputError, SourceLostError
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.pumped import PumpedSource, marker_tap
-from firmware_bridge.source import Chunk, Source, SourceOptions
+from firmware_bridge.source import Chunk, Source
 
 PERMISSION_REMEDY = (
     "Join the group that owns it (on most Linux systems: sudo usermod -aG dialout $USER), "

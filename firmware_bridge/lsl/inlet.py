@@ -13,8 +13,9 @@ from firmware_bridge.lsl.library import load
 from firmware_bridge.lsl.markers import MarkerTap
 from firmware_bridge.lsl.profiles import profile_of
 from firmware_bridge.lsl.streams import SEARCH_SECONDS, Announced, find
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.pumped import BACKLOG_SECONDS, BACKLOG_VALUES, PumpedSource, marker_tap
-from firmware_bridge.source import Chunk, Source, SourceOptions
+from firmware_bridge.source import Chunk, Source
 
 WAIT_SECONDS = 5.0
 _CONNECT_SECONDS = 5.0

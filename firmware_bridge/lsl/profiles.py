@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from firmware_bridge.describe import parse_unit
 from firmware_bridge.lsl.library import text_of
 from firmware_bridge.lsl.streams import Announced
+from firmware_bridge.options import MICROVOLTS_PER, Unit
 from firmware_bridge.sites import is_auxiliary
-from firmware_bridge.source import MICROVOLTS_PER, Unit
 
 _COUNTER = re.compile(r"(?i)(eeg\W)?((sample|packet|package)[ _]?)?(count(er)?|index|num(ber)?)")
 _UNICORN_COUNTER = 15

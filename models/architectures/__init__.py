@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from firmware_bridge.errors import InputError
 
 if TYPE_CHECKING:
-    from models.contract import Architecture, Options
+    from models.contract import Architecture
 
 
 def names() -> list[str]:
@@ -22,14 +22,3 @@ def architecture(name: str) -> "Architecture":
             f"There is no architecture called {name!r}. Choose one of {', '.join(names())}."
         )
     return import_module(f"{__name__}.{module}").ARCHITECTURE
-
-
-def settle_options(chosen: "Architecture", given: "Options") -> dict[str, str]:
-    """The architecture's default switches, with those of `--set` in their place."""
-    if unknown := sorted(set(given) - set(chosen.options)):
-        known = ", ".join(f"{key} (now {value})" for key, value in chosen.options.items())
-        raise InputError(
-            f"{chosen.name} has no switch called {unknown[0]!r}. "
-            + (f"Its switches are {known}." if known else "It has none; leave --set out.")
-        )
-    return {**chosen.options, **given}

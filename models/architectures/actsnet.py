@@ -12,7 +12,8 @@ from models.contract import Architecture, Options, Run
 from models.switches import wholes
 from models.thesis.bands import filter_bank, frontal_rows, paper_chain
 from models.training.crops import random_crop
-from models.training.neural import NeuralModel, Recipe, Standardised, predict
+from models.training.loop import Recipe
+from models.training.neural import NeuralModel, Standardised, predict
 from models.windowset import Signal, WindowSet
 
 _KERNELS = (8, 5, 3)

@@ -13,8 +13,8 @@ from pyts.approximation import SymbolicFourierApproximation
 from scipy.sparse import csr_array, vstack
 from sklearn.metrics import balanced_accuracy_score
 
+from models.arrayfiles import Arrays
 from models.contract import Architecture, Run
-from models.storage import Arrays
 from models.thesis.bands import examples, passed_bands, split_bands
 from models.thesis.offline import PAPER_CHAIN, SAFE_CHAIN, OfflineModel
 from models.windowset import WindowSet

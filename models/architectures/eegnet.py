@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from models.contract import Architecture, Options
-from models.training.neural import Recipe
+from models.training.loop import Recipe
 from models.training.norms import SettledModel
 from models.windowset import Signal
 from streamer.manifest import ChainSettings

@@ -6,7 +6,8 @@ from torch import Tensor, nn
 from models.contract import Architecture, Options
 from models.switches import whole
 from models.training.crops import random_crop
-from models.training.neural import NeuralModel, Recipe
+from models.training.loop import Recipe
+from models.training.neural import NeuralModel
 from models.windowset import Signal
 
 _KERNELS = (39, 19, 9)

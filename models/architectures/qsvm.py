@@ -10,8 +10,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from firmware_bridge.errors import InputError
+from models.arrayfiles import Arrays
 from models.contract import Architecture, Options, Run
-from models.storage import Arrays
 from models.switches import flag, number, whole
 from models.thesis.features import person_features, window_features
 from models.thesis.kernel import QUBITS, Kernel, exact_kernel, sampled_kernel

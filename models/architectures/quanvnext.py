@@ -14,7 +14,7 @@ from firmware_bridge.errors import InputError
 from models.contract import Architecture, Options
 from models.quantum.quanv import Quanv1D
 from models.switches import flag, whole, wholes
-from models.training.neural import Recipe
+from models.training.loop import Recipe
 from models.training.norms import SettledModel
 from models.windowset import Signal
 

@@ -12,8 +12,8 @@ from models.contract import Architecture, Options, Run
 from models.switches import choice
 from models.thinning import evenly
 from models.training.heads import SigmoidHead
-from models.training.loop import Batch, Sampler
-from models.training.neural import NeuralModel, Recipe, Standardised, predict
+from models.training.loop import Batch, Recipe, Sampler
+from models.training.neural import NeuralModel, Standardised, predict
 from models.windowset import Signal, WindowSet
 from streamer.manifest import ChainSettings
 

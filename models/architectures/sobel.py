@@ -6,7 +6,8 @@ from torch import Tensor, nn
 from models.contract import Architecture, Options
 from models.switches import choice, whole
 from models.training.heads import SigmoidHead
-from models.training.neural import NeuralModel, Recipe
+from models.training.loop import Recipe
+from models.training.neural import NeuralModel
 from models.windowset import Signal
 from streamer.manifest import ChainSettings
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import false_discovery_control
 
+from models.arrayfiles import Arrays
 from models.contract import Architecture, Options, Run
-from models.storage import Arrays, private_file
 from models.switches import choice
 from models.thesis.booster import VARIANTS, boost, choose
 from models.thesis.classifiers import CLASSIFIERS, Classifier
@@ -17,6 +17,7 @@ from models.thesis.features import feature_names, person_features, window_featur
 from models.thesis.offline import PAPER_CHAIN, SAFE_CHAIN, OfflineModel
 from models.thesis.selection import p_values
 from models.windowset import Signal, WindowSet
+from streamer.storage import replacing
 
 
 class ThesisModel(OfflineModel):
@@ -68,7 +69,7 @@ class ThesisModel(OfflineModel):
         super().save(folder)
         text = io.StringIO()
         csv.writer(text).writerows([("feature", "importance", "p_fdr"), *self.importance()])
-        with private_file(folder / "importance.csv") as file:
+        with replacing(folder / "importance.csv") as file:
             file.write(text.getvalue().encode())
 
 

@@ -9,6 +9,7 @@ from firmware_bridge.text import printable
 from models.audit.confounds import Audit
 from models.cohorts.survey import FREQUENCIES, survey
 from models.pictures import COLOURS, picture
+from streamer.wording import SIMULATED
 
 _CLOSE_UP_HZ = 14
 _MOST_DRAWN = 150
@@ -36,4 +37,6 @@ def draw_spectra(found: Audit, path: Path) -> None:
         whole.set(ylabel="dB re 1 \N{MICRO SIGN}V\N{SUPERSCRIPT TWO}/Hz, median over sites")
         whole.set_title("Each recording, and each class's median", loc="left")
         close.set_title("Close up. Grey: lines that predict the label", loc="left")
+        if found.cohort.simulated:
+            figure.suptitle(SIMULATED)
         whole.legend(loc="lower center")

@@ -5,36 +5,31 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from models.cli.options import Cohorts, Label, Positive
+from models.cli import options as flags
 from streamer.cli import options as shared
+from streamer.cli.groups import with_flags
 
 if TYPE_CHECKING:
     from models.audit import Audit
 
 
+@with_flags(which=flags.cohort_flags)
 def command(
-    cohorts: Cohorts,
+    *,
+    which: flags.CohortFlags,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for spectra.png.")] = Path(
         "eegscreen-audit"
     ),
-    label: Label = None,
-    positive: Positive = None,
-    headset: shared.HeadsetOption = None,
-    channels: shared.ChannelsOption = None,
-    rate: shared.RateOption = None,
-    unit: shared.UnitOption = None,
-    mains: shared.MainsOption = None,
     json: shared.JsonOption = False,
 ) -> None:
     """Find copies in a cohort, and labels that the equipment gives away."""
-    source = shared.source_options(headset, channels, rate, unit, mains)
     from models.audit import audit
     from models.audit.picture import draw_spectra
-    from models.cli.preparing import read_cohort, refuse_unwritable
-    from streamer import jsonlines
+    from models.cli.preparing import read_cohort, require_folder
+    from streamer.outputs import jsonlines
 
-    refuse_unwritable(out)
-    found, picture = audit(read_cohort(cohorts, source, label, positive)), out / "spectra.png"
+    require_folder(out)
+    found, picture = audit(read_cohort(which)), out / "spectra.png"
     draw_spectra(found, picture)
     if not jsonlines.wanted(json):
         _show(found, picture)
@@ -49,12 +44,14 @@ def command(
             "confounds": found.confounds,
             "warning": found.warning,
             "picture": picture,
+            "simulated": found.cohort.simulated,
         }
     )
 
 
 def _show(found: "Audit", picture: Path) -> None:
-    from models.cli.terminal import interval, say, table
+    from models.cli.terminal import say, table
+    from streamer.wording import figure_text
 
     people = ", ".join(f"{count} {name}" for name, count in found.people.items())
     say(f"{len(found.cohort.recordings)} recordings; people: {people}.", "bold")
@@ -66,7 +63,7 @@ def _show(found: "Audit", picture: Path) -> None:
             [
                 f"{'!' if confound.flagged else ' '} {confound.name}",
                 *(confound.by_class.get(name, "") for name in found.people),
-                interval(confound.balanced_accuracy),
+                figure_text(confound.balanced_accuracy),
             ]
             for confound in found.confounds
         ),

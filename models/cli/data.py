@@ -37,7 +37,7 @@ def command(
 ) -> None:
     """Download the HUSM cohort, or say how to obtain the others."""
     from models.cli.terminal import say, showing_progress
-    from streamer import jsonlines
+    from streamer.outputs import jsonlines
 
     wanted = "husm" if name is None and url else name and name.lower()
     if wanted is not None and wanted not in _COHORTS:

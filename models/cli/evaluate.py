@@ -8,13 +8,15 @@ import typer
 from firmware_bridge.errors import InputError
 from models.cli import options as flags
 from streamer.cli import options as shared
+from streamer.cli.groups import with_flags
 
 if TYPE_CHECKING:
     from models.evaluation.evaluate import Result
 
 
+@with_flags(which=flags.cohort_flags, fit=flags.fit_flags)
 def command(
-    cohorts: flags.Cohorts,
+    *,
     arch: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help=f"Any of {flags.ARCHITECTURES}. Default: quanvnext."),
@@ -22,14 +24,7 @@ def command(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder for figures, predictions and plots.")
     ] = Path("eegscreen-evaluation"),
-    switches: flags.Switches = None,
-    protocol: flags.ProtocolName = "safe",
-    clean: flags.Clean = None,
-    no_gate: flags.NoGate = False,
-    headset: flags.Headset = None,
-    channels: flags.Channels = None,
-    label: flags.Label = None,
-    positive: flags.Positive = None,
+    fit: flags.FitFlags,
     folds: Annotated[
         int | None, typer.Option(metavar="N", min=2, max=1000, help="Default: 5; with --quick, 3.")
     ] = None,
@@ -39,17 +34,10 @@ def command(
     split: Annotated[
         str, typer.Option(metavar="person|window", help="window leaks, as some papers' splits do.")
     ] = "person",
-    quick: flags.Quick = False,
-    seed: flags.Seed = 0,
-    steps: flags.Steps = None,
     device: flags.Device = "cpu",
     jobs: flags.Jobs = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run the folds on this Dask cluster.")
-    ] = None,
-    rate: shared.RateOption = None,
-    unit: shared.UnitOption = None,
-    mains: shared.MainsOption = None,
+    scheduler: flags.Scheduler = None,
+    which: flags.CohortFlags,
     json: shared.JsonOption = False,
 ) -> None:
     """Cross-validate by person, beside the band-power baseline.
@@ -57,33 +45,23 @@ def command(
     With several cohorts, each is also left out in turn. Finished folds are cached, so the same
     command resumes.
     """
-    source = shared.source_options(headset, channels, rate, unit, mains)
     if split not in ("person", "window"):
         raise InputError(f"--split must be person or window, not {split!r}.")
     from models.architectures import architecture
 
     chosen = [architecture(name) for names in arch or ["quanvnext"] for name in names.split(",")]
-    from models.cli.preparing import prepare, refuse_unwritable
+    from models.cli.preparing import prepare, require_folder
     from models.cli.terminal import say, showing_progress, warn
     from models.evaluation.evaluate import evaluate, options_of_each, results, write_up
     from models.evaluation.validation import LEAK
     from models.training.loop import device_named
-    from streamer import jsonlines
+    from streamer.outputs import jsonlines
 
-    options_of_each(chosen, options := shared.key_values(switches, "--set"))
+    options_of_each(chosen, fit.switches)
     if scheduler is None:
         device = str(device_named(device))
-    refuse_unwritable(out)
-    cohort, settled = prepare(
-        cohorts,
-        source,
-        label,
-        positive,
-        protocol=protocol,
-        clean=clean,
-        gate=not no_gate,
-        quick=quick,
-    )
+    require_folder(out)
+    cohort, settled = prepare(which, fit)
     for limit in (*settled.limits(cohort), *[LEAK] * (split == "window")):
         warn(limit)
     with showing_progress() as progress:
@@ -91,18 +69,18 @@ def command(
             cohort,
             chosen,
             settled,
-            options=options,
-            folds=folds or (3 if quick else 5),
-            repeats=repeats or (1 if quick else 3),
+            options=fit.switches,
+            folds=folds or (3 if fit.quick else 5),
+            repeats=repeats or (1 if fit.quick else 3),
             split="window" if split == "window" else "person",
-            seed=seed,
-            steps=steps,
+            seed=fit.seed,
+            steps=fit.steps,
             device=device,
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
         )
-    found = [result for evaluation in evaluations for result in results(evaluation)]
+    found = [result for each in evaluations for result in results(each, cohort.simulated)]
     files = write_up(evaluations, found, out)
     if jsonlines.wanted(json):
         for result in found:
@@ -116,7 +94,8 @@ def command(
 
 def _show(found: "list[Result]") -> None:
     from models.cli.figures import show_figures
-    from models.cli.terminal import interval, say
+    from models.cli.terminal import say
+    from streamer.wording import figure_text
 
     sections: dict[tuple[str, str | None], list[Result]] = {}
     for result in found:
@@ -131,5 +110,5 @@ def _show(found: "list[Result]") -> None:
                 say(f"{result.model}: {counts}; {len(result.declined)} declined")
             if len(result.members) > 1:
                 for member, auc in result.members.items():
-                    say(f"  {member} alone: AUC {interval(auc)}")
+                    say(f"  {member} alone: AUC {figure_text(auc)}")
         say()

@@ -2,20 +2,20 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.text import printable
+from firmware_bridge.options import SourceOptions
 from models.cli import options as flags
 from streamer.cli import options as shared
-
-if TYPE_CHECKING:
-    from firmware_bridge.source import SourceOptions
+from streamer.cli.groups import with_flags
 
 
+@with_flags(options=shared.source_flags)
 def command(
+    *,
     subject: Annotated[
         Path,
         typer.Argument(metavar="RECORDING|RUN", help="A recording, or the folder of `train`."),
@@ -30,17 +30,11 @@ def command(
     label: flags.Label = None,
     model: shared.ModelOption = None,
     json: shared.JsonOption = False,
-    headset: shared.HeadsetOption = None,
-    channels: shared.ChannelsOption = None,
-    rate: shared.RateOption = None,
-    unit: shared.UnitOption = None,
-    mains: shared.MainsOption = None,
-    connection: shared.ConnectionOption = None,
+    options: SourceOptions,
 ) -> None:
     """Show which sites and frequencies drove an estimate, or draw what a trained run learned."""
-    from streamer import jsonlines
+    from streamer.outputs import jsonlines
 
-    options = shared.source_options(headset, channels, rate, unit, mains, connection)
     if out is not None and out.exists() and not out.is_dir():
         raise InputError(f"--out must name a folder, but {out} is a file.")
     if subject.is_dir() and subject.suffix != ".mff":
@@ -54,12 +48,13 @@ def command(
 
 
 def _recording(
-    path: Path, model: Path | None, options: "SourceOptions", out: Path | None, as_json: bool
+    path: Path, model: Path | None, options: SourceOptions, out: Path | None, as_json: bool
 ) -> None:
     from rich.console import Console
 
+    from models.cli.terminal import wrote
     from models.explain.recording import explain_recording, record, shown
-    from streamer import jsonlines
+    from streamer.outputs import jsonlines
     from streamer.recordings import open_recording
 
     with open_recording(path, options) as source:
@@ -72,47 +67,38 @@ def _recording(
         from models.explain.pictures import draw_attribution
 
         target = out / f"{path.name}.png"
-        _announce(draw_attribution(target, explanation.summary, explanation.attribution), as_json)
+        wrote(draw_attribution(target, explanation.summary, explanation.attribution), as_json)
 
 
 def _run(
     folder: Path,
     cohorts: list[Path],
     label: str | None,
-    options: "SourceOptions",
+    options: SourceOptions,
     out: Path,
     as_json: bool,
 ) -> None:
-    from models.cli.preparing import read_cohort, refuse_unwritable
-    from models.cli.terminal import showing_progress
+    from models.cli.preparing import read_cohort, require_folder
+    from models.cli.terminal import showing_progress, wrote
     from models.cohorts.cutting import cut_cohort
     from models.explain.run import draw_features, draw_network, require_pictures
-    from models.training.runs import load_run
+    from models.runs.folder import load_run
 
     run = load_run(folder)
     require_pictures(run)
-    refuse_unwritable(out)
+    require_folder(out)
     if path := draw_features(run, out):
-        _announce(path, as_json)
+        wrote(path, as_json)
         return
     if not cohorts:
         raise InputError(
             "A network's pictures are drawn on people's recordings. Name them with --cohort, "
             "best people whom it did not train on."
         )
-    cohort = read_cohort(cohorts, options, label, None)
+    cohort = read_cohort(flags.CohortFlags(cohorts, options, label))
     if set(cohort.classes) == set(run.signal.classes):
         cohort = replace(cohort, classes=run.signal.classes)  # in the order that the run learned
     with showing_progress() as progress:
         data = cut_cohort(cohort, run.signal.sites, run.signal.chain, progress=progress)
     for path in draw_network(run, data, out):
-        _announce(path, as_json)
-
-
-def _announce(path: Path, as_json: bool) -> None:
-    from streamer import jsonlines
-
-    if as_json:
-        jsonlines.write({"type": "file", "path": str(path)})
-    else:
-        print(printable(f"Wrote {path}"), flush=True)
+        wrote(path, as_json)

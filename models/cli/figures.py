@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
-from models.cli.terminal import interval, table
+from models.cli.terminal import table
 from streamer.manifest import Figure
+from streamer.wording import figure_text
 
 _TITLES = {
     "auc": "AUC",
@@ -26,7 +27,7 @@ def show_figures(models: Mapping[str, Mapping[str, Figure]]) -> None:
         names = [*others[at : at + _MODELS_A_TABLE], baseline]
         for unit, prefix in (("per person", ""), ("per window", "window_")):
             rows = [
-                [title, *(interval(models[name].get(prefix + key)) for name in names)]
+                [title, *(figure_text(models[name].get(prefix + key)) for name in names)]
                 for key, title in _TITLES.items()
                 if any(prefix + key in models[name] for name in names)
             ]

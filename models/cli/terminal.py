@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from pathlib import Path
 
 from rich import box
 from rich import progress as bars
@@ -15,9 +15,7 @@ from rich.text import Text
 
 from firmware_bridge.text import printable
 from models.progress import Progress
-
-if TYPE_CHECKING:
-    from streamer.manifest import Figure
+from streamer.outputs import jsonlines
 
 _SECONDS_BETWEEN_LINES = 10.0
 
@@ -26,6 +24,19 @@ def say(text: str = "", style: str = "") -> None:
     """Print a paragraph."""
     console = Console()
     console.print(Text(printable(text), style), soft_wrap=not console.is_terminal)
+
+
+def note(text: str) -> None:
+    """Print a remark on stderr."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def wrote(path: Path, json: bool) -> None:
+    """Say that a file is there."""
+    if jsonlines.wanted(json):
+        jsonlines.write({"type": "file", "path": path})
+    else:
+        print(printable(f"Wrote {path}"), flush=True)
 
 
 def warn(text: str) -> None:
@@ -45,14 +56,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for row in rows:
         drawn.add_row(*(Text(printable(cell)) for cell in row))
     Console().print(drawn)
-
-
-def interval(figure: "Figure | None") -> str:
-    """`0.85 (0.72-0.95)`, or a dash for what is undefined."""
-    if figure is None:
-        return "-"
-    to = " to " if figure.low < 0 else "-"
-    return f"{figure.value:.2f} ({figure.low:.2f}{to}{figure.high:.2f})"
 
 
 @contextmanager
@@ -88,9 +91,7 @@ def _logger() -> Progress:
     def log(stage: str, done: int, total: int) -> None:
         now, (then, before) = time.monotonic(), told.get(stage, (-math.inf, -1))
         if done != before and (done == total or now - then >= _SECONDS_BETWEEN_LINES):
-            print(
-                f"{stage}: {done}" + (f" of {total}" if total else ""), file=sys.stderr, flush=True
-            )
+            note(f"{stage}: {done}" + (f" of {total}" if total else ""))
             told[stage] = now, done
 
     return log

@@ -8,67 +8,47 @@ import typer
 
 from models.cli import options as flags
 from streamer.cli import options as shared
+from streamer.cli.groups import with_flags
 
 if TYPE_CHECKING:
-    from models.training.runs import TrainedRun
+    from models.runs.folder import TrainedRun
 
 
+@with_flags(which=flags.cohort_flags, fit=flags.fit_flags)
 def command(
-    cohorts: flags.Cohorts,
+    *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder.")],
     arch: Annotated[
         str, typer.Option(metavar="NAME", help=f"One of {flags.ARCHITECTURES}.")
     ] = "quanvnext",
-    switches: flags.Switches = None,
-    protocol: flags.ProtocolName = "safe",
-    clean: flags.Clean = None,
-    no_gate: flags.NoGate = False,
-    headset: flags.Headset = None,
-    channels: flags.Channels = None,
-    label: flags.Label = None,
-    positive: flags.Positive = None,
+    fit: flags.FitFlags,
     folds: Annotated[
         int | None,
         typer.Option(metavar="N", min=2, help="Also cross-validate, for the model's card."),
     ] = None,
-    quick: flags.Quick = False,
-    seed: flags.Seed = 0,
-    steps: flags.Steps = None,
     device: flags.Device = "cpu",
     jobs: flags.Jobs = 1,
-    rate: shared.RateOption = None,
-    unit: shared.UnitOption = None,
-    mains: shared.MainsOption = None,
+    which: flags.CohortFlags,
     json: shared.JsonOption = False,
 ) -> None:
     """Train a model on a cohort, split by person.
 
     After Ctrl-C, the same command resumes and ends at the same weights.
     """
-    source = shared.source_options(headset, channels, rate, unit, mains)
-    from models.architectures import architecture, settle_options
+    from models.architectures import architecture
 
     chosen = architecture(arch)
-    options = settle_options(chosen, shared.key_values(switches, "--set"))
-    from models.cli.preparing import prepare, refuse_unwritable
+    options = chosen.settled(fit.switches)
+    from models.cli.preparing import prepare, require_folder
     from models.cli.terminal import showing_progress
+    from models.runs.train import refuse_finished, train
     from models.training.loop import device_named
-    from models.training.train import refuse_finished, train
-    from streamer import jsonlines
+    from streamer.outputs import jsonlines
 
     device = str(device_named(device))
-    refuse_unwritable(out)
+    require_folder(out)
     refuse_finished(out)
-    cohort, settled = prepare(
-        cohorts,
-        source,
-        label,
-        positive,
-        protocol=protocol,
-        clean=clean,
-        gate=not no_gate,
-        quick=quick,
-    )
+    cohort, settled = prepare(which, fit)
     with showing_progress() as progress:
         run = train(
             cohort,
@@ -76,16 +56,17 @@ def command(
             settled,
             out,
             options=options,
-            seed=seed,
-            steps=steps,
+            seed=fit.seed,
+            steps=fit.steps,
             device=device,
             folds=folds,
             jobs=jobs,
             progress=progress,
         )
     if jsonlines.wanted(json):
-        record = {"type": "trained", "run": out, "architecture": run.architecture}
-        jsonlines.write(record | {"options": options, **vars(run.signal), "card": run.card})
+        record = {"type": "training", "run": out, "architecture": run.architecture}
+        record |= {"options": options, **vars(run.signal), "card": run.card}
+        jsonlines.write(record | {"simulated": cohort.simulated})
     else:
         _show(run, out)
 

@@ -1,6 +1,5 @@
 """Signal that is held in memory, as a source; and a source read into memory."""
 
-import math
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -15,10 +14,11 @@ from scipy.signal import butter, sosfiltfilt
 
 from firmware_bridge.describe import describe
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import Chunk, Source, SourceOptions
+from firmware_bridge.options import SourceOptions
+from firmware_bridge.source import Chunk, Source
 from streamer.events import Block
 from streamer.recordings.base import Chunks, Recording
-from streamer.timeline import Timeline
+from streamer.timeline.timeline import Timeline
 
 Samples = NDArray[np.float64]
 _ROWS = 4096
@@ -51,12 +51,10 @@ def read_matlab(path: Path) -> dict[str, Any]:
         ) from error
 
 
-def blocks(source: Source, seconds: float = math.inf) -> Iterator[Block]:
-    """A source's first seconds as evenly spaced microvolts."""
+def blocks(source: Source) -> Iterator[Block]:
+    """A recording as evenly spaced microvolts. Raises at its end if its rate or unit is wrong."""
     timeline = Timeline(source.info)
-    while timeline.seconds < seconds and (chunk := source.read(1.0)) is not None:
-        yield from (found for found in timeline.push(chunk) if isinstance(found, Block))
-    yield from (found for found in timeline.flush() if isinstance(found, Block))
+    yield from timeline.blocks(source)
     if timeline.problem is not None:
         raise InputError(f"{source.info.name}: {timeline.problem}")
 

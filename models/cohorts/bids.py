@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import SourceOptions
-from models.cohorts.cohort import Listing, Recording, files_in, left_out, listed, marked_spans
+from firmware_bridge.options import SourceOptions
+from firmware_bridge.text import listed
+from models.cohorts.cohort import Listing, Recording, files_in, left_out, marked_spans
 from models.cohorts.labels import labeller
 from models.cohorts.table import condition_of, named_rows, require
 

@@ -4,11 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from firmware_bridge.source import Source, SourceOptions
+from firmware_bridge.options import SourceOptions
+from firmware_bridge.source import Source
+from firmware_bridge.text import listed
 from models.cache import code_key, file_state, key
 from streamer.recordings import open_recording
 
 HEALTHY, DEPRESSED = "healthy", "depressed"
+SIMULATED_COHORT = "This cohort holds SIMULATED signal, so its results describe nobody."
 Span = tuple[float, float]
 
 
@@ -79,12 +82,8 @@ class Cohort:
     notes: tuple[str, ...] = ()
     """What was assumed or left out, a sentence each."""
     copies: tuple[Copy, ...] = ()
-
-
-def listed(names: list[str], most: int = 4) -> str:
-    """The first few names, for a message."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    simulated: bool = False
+    """Some of its signal is made up."""
 
 
 def left_out(names: list[str], why: str) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from models.arrayfiles import Arrays, cached_arrays, save_arrays
 from models.cache import cache_path, code_key, key
 from models.cohorts.arrays import refiltered
 from models.cohorts.cohort import Cohort, Recording
@@ -16,7 +17,6 @@ from models.cohorts.store import Stored, StoredCut, store
 from models.cohorts.survey import survey
 from models.parallel import in_processes
 from models.progress import Progress, silent
-from models.storage import Arrays, cached_arrays, save_arrays
 from models.windowset import Cut, Signal, WindowSet
 from streamer.manifest import ChainSettings
 from streamer.signal.faults import Fault
@@ -58,7 +58,7 @@ def cut_cohort(
     """Cut every recording, or only its first `seconds`.
 
     Before the chain, `refilter` applies another amplifier's pass band and `cleaning` the named
-    steps of `models.cleaning`.
+    steps of `models.cohorts.cleaning`.
     """
     settings = _Settings(sites, chain, gate, seconds or math.inf, cleaning, refilter)
     work = [_job(recording, settings) for recording in cohort.recordings]
@@ -80,7 +80,9 @@ def cut_cohort(
 
 
 def _job(recording: Recording, settings: _Settings) -> _Job:
-    code = code_key(cut_recording.__module__, *(["models.cleaning"] if settings.cleaning else []))
+    code = code_key(
+        cut_recording.__module__, *(["models.cohorts.cleaning"] if settings.cleaning else [])
+    )
     read = survey(recording).digest, recording.spans, recording.options.mains
     name = key(_VERSION, read, settings, code)
     return _Job(recording, settings, f"{name}.npz")
@@ -125,7 +127,7 @@ def _cut(job: _Job) -> Arrays:
             if settings.refilter is not None:
                 source = refiltered(source, settings.refilter)
             if settings.cleaning:
-                from models.cleaning import cleaned  # brings mne
+                from models.cohorts.cleaning import cleaned  # brings mne
 
                 source = cleaned(source, settings.cleaning, mains)
             for window in cut_recording(

@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable, Collection
 
 from firmware_bridge.errors import InputError
-from models.cohorts.cohort import DEPRESSED, HEALTHY, listed
+from firmware_bridge.text import listed
+from models.cohorts.cohort import DEPRESSED, HEALTHY
 
 MAX_CLASSES = 16
 _MISSING = frozenset({"", "n/a", "na", "nan", "null", "?", "-"})

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from models.cohorts.cohort import Listing, Recording, Span, files_in, left_out, marked_spans
 from models.cohorts.labels import labeller
 from models.cohorts.table import named_rows, require

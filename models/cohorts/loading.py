@@ -8,11 +8,12 @@ from pathlib import Path
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS, headset_named
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.sites import site_of
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.text import listed
 from models.cohorts.bci import read_bci
 from models.cohorts.bids import read_bids
-from models.cohorts.cohort import Cohort, Listing, Recording, listed
+from models.cohorts.cohort import SIMULATED_COHORT, Cohort, Listing, Recording
 from models.cohorts.copies import settle_copies
 from models.cohorts.labels import ordered
 from models.cohorts.lemon import read_lemon
@@ -65,9 +66,10 @@ def load_cohort(
     if not usable:
         raise InputError("Every recording is also there under another label. Check the labels.")
     notes += [*guessed, *(f"Left out: {fault}" for fault in dict.fromkeys(faults))]
-    return Cohort(
-        tuple(usable), classes, tuple(dict.fromkeys(credits)), tuple(notes), tuple(copies)
-    )
+    if simulated := any(survey(recording).simulated for recording in usable):
+        notes.append(SIMULATED_COHORT)
+    credits = list(dict.fromkeys(credits))
+    return Cohort(tuple(usable), classes, tuple(credits), tuple(notes), tuple(copies), simulated)
 
 
 def _names(paths: Sequence[Path]) -> dict[Path, str]:

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import Source, SourceOptions
+from firmware_bridge.options import SourceOptions
+from firmware_bridge.source import Source
 from models.cohorts.arrays import array_source, read_matlab
 from models.cohorts.cohort import Listing, Recording, files_in, left_out
 from models.cohorts.labels import labeller

@@ -15,10 +15,10 @@ from scipy.signal import spectrogram
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
 from firmware_bridge.sites import positions
+from models.arrayfiles import Arrays, cached_arrays, save_arrays
 from models.cache import cache_path, code_key, key
 from models.cohorts.arrays import blocks
 from models.cohorts.cohort import Recording
-from models.storage import Arrays, cached_arrays, save_arrays
 from streamer.recordings.edf_header import is_edf, read_header
 
 RESOLUTION = 0.125
@@ -45,6 +45,7 @@ class Survey:
     fingerprint: NDArray[np.uint64]
     digest: str
     """Changes with any sample."""
+    simulated: bool
 
 
 def survey(recording: Recording) -> Survey:
@@ -61,6 +62,7 @@ def survey(recording: Recording) -> Survey:
         spectrum=found["spectrum"],
         fingerprint=found["fingerprint"],
         digest=str(found["digest"]),
+        simulated=bool(found["simulated"]),
     )
 
 
@@ -90,6 +92,7 @@ def _measure(recording: Recording) -> Arrays:
         "rate": np.array(info.rate),
         "seconds": np.array(samples / info.rate),
         "digest": np.array(digest.hexdigest()),
+        "simulated": np.array(info.simulated),
         "date": np.array(started),
         "spectrum": _spectrum(signal, info.rate, segment),
         "fingerprint": np.unique(np.concatenate([fingerprint(row, info.rate) for row in signal])),

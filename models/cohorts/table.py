@@ -6,9 +6,10 @@ import re
 from pathlib import Path
 
 from firmware_bridge.errors import InputError
-from models.cohorts.cohort import Listing, Recording, left_out, listed
+from firmware_bridge.options import source_options
+from firmware_bridge.text import listed
+from models.cohorts.cohort import Listing, Recording, left_out
 from models.cohorts.labels import labeller
-from streamer.cli.options import source_options
 from streamer.recordings.base import decode
 
 MAX_TABLE_BYTES = 32 * 2**20

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import nn
 
-from models.architectures import architecture, settle_options
+from models.architectures import architecture
 from models.cohorts.cohort import Cohort
 from models.cohorts.cutting import cut_cohort
 from models.comparison.plan import Budget, Entry
@@ -151,7 +151,7 @@ def measure(bench: Bench, entry: Entry, protocol: Protocol) -> Cell:
     study = bench.study(entry, protocol)
     (done,) = bench.run(replace(study, also={"refiltered": bench.refiltered(study.data)}))
     found = done.predictions.figures()
-    options = settle_options(study.architecture, study.options)
+    options = study.architecture.settled(study.options)
     network = study.architecture.build(study.data.signal, options).network()
     window = np.array(study.data.cuts[0].windows[:1])
     return Cell(

@@ -1,6 +1,5 @@
 """Run the comparison part by part, and keep each finished part so that a rerun resumes."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from models.cache import cache_path, code_key, key
 from models.comparison.cells import Bench, Booster, Cell, booster, measure, trials
 from models.comparison.plan import ENTRIES, Entry
 from models.explain.noise import NoiseLevel, Uncertainty, noise_sweep, uncertainty
-from models.storage import private_file
+from streamer.storage import replacing
 
 _BOOSTED = ("thesis-forest", "thesis-xgboost", "thesis-catboost")
 
@@ -26,8 +25,6 @@ class Result(msgspec.Struct, omit_defaults=True):
     uncertainty: list[Uncertainty] | None = None
     noise: list[NoiseLevel] | None = None
     booster: Booster | None = None
-    seconds: float = 0.0
-    """Of this process's CPU, which leaves out any workers'."""
 
 
 @dataclass
@@ -73,9 +70,7 @@ class Comparison:
             result = self.results[entry.name]
             for part, work in self._parts(entry).items():
                 if getattr(result, part) is None:
-                    began = time.process_time()
                     setattr(result, part, work())
-                    result.seconds += time.process_time() - began
-                    with private_file(self._path(entry)) as file:
+                    with replacing(self._path(entry)) as file:
                         file.write(msgspec.json.encode(result))
                     yield f"{entry.name}, {part}"

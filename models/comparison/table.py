@@ -1,6 +1,5 @@
 """The comparison as Markdown, and its place in a page."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -11,6 +10,8 @@ from models.comparison.cells import Cell
 from models.comparison.plan import ENTRIES, Budget, Entry
 from models.comparison.results import Result
 from streamer.manifest import Figure
+from streamer.storage import ORDINARY, replacing
+from streamer.wording import figure_text
 
 BEGIN, END = "<!-- eegscreen compare: begin -->", "<!-- eegscreen compare: end -->"
 _NOT_RUN, _NONE = "not run", "-"
@@ -19,10 +20,6 @@ _NOT_RUN, _NONE = "not run", "-"
 def _grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def _area(figure: Figure | None) -> str:
-    return _NONE if figure is None else f"{figure.value:.2f} ({figure.low:.2f}-{figure.high:.2f})"
 
 
 def _share(figure: Figure | None) -> str:
@@ -35,7 +32,7 @@ def _protocol(cell: Cell | None) -> list[str]:
     if cell is None:
         return [_NOT_RUN] * 3
     flips = f"{cell.flips.crossed} [{cell.flips.verdicts}] of {cell.flips.people}"
-    return [_area(cell.auc), _share(cell.accuracy), flips]
+    return [figure_text(cell.auc), _share(cell.accuracy), flips]
 
 
 def _both(result: Result, text: Callable[[Cell], str]) -> str:
@@ -56,8 +53,7 @@ def _row(entry: Entry, result: Result, budget: Budget) -> list[str]:
     ]
 
 
-def _heading(results: Mapping[str, Result], budget: Budget) -> str:
-    minutes = sum(result.seconds for result in results.values()) / 60
+def _heading(budget: Budget) -> str:
     kind = "**A shortened run**" if budget.name == "short" else "**The full budget**"
     savings = "; ".join(
         f"{entry.name} `{' '.join(f'{key}={value}' for key, value in entry.savings.items())}`"
@@ -65,7 +61,7 @@ def _heading(results: Mapping[str, Result], budget: Budget) -> str:
         if entry.savings and budget.name == "short"
     )
     return (
-        f"{kind}: {budget.folds} folds, one seed, {minutes:.0f} CPU minutes in the main process. "
+        f"{kind}: {budget.folds} folds, one seed. "
         "Parentheses hold 95% intervals, bootstrapped over people. Two values in a cell are "
         "paper / safe." + (f" Switches that save time: {savings}." if savings else "")
     )
@@ -80,7 +76,7 @@ def _uncertainty(result: Result) -> list[str]:
             f"{row.epsilon:g}",
             _share(row.accuracy),
             *(_NONE if x is None else f"{x:.4f}" for x in (row.when_right, row.when_wrong)),
-            _area(row.ece),
+            figure_text(row.ece),
         ]
         for row in result.uncertainty
     ]
@@ -120,7 +116,7 @@ def markdown(results: Mapping[str, Result], budget: Budget) -> str:
     measures = [f"{p} {m}" for p in ("Paper:", "Safe:") for m in ("AUC", "accuracy", "flips")]
     header = ["Model", "Parameters", "Published", *measures, "ONNX ms", "People", "Steps"]
     parts = [
-        _heading(results, budget),
+        _heading(budget),
         _grid(header, (_row(entry, results[entry.name], budget) for entry in ENTRIES)),
         *_uncertainty(results["quanvnext"]),
         *_noise(results["sobel"]),
@@ -147,12 +143,5 @@ def surroundings(page: Path) -> tuple[str, str]:
 def write(page: Path, table: str) -> None:
     """Put the table between the page's marks, whole or not at all."""
     before, after = surroundings(page)
-    page.parent.mkdir(parents=True, exist_ok=True)
-    partial = page.with_name(f".{page.name}.{os.getpid()}.partial")
-    try:
-        partial.write_text(
-            f"{before}{BEGIN}\n\n{table}\n\n{END}{after}", "utf-8", "surrogateescape"
-        )
-        partial.replace(page)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(page, ORDINARY) as file:
+        file.write(f"{before}{BEGIN}\n\n{table}\n\n{END}{after}".encode(errors="surrogateescape"))

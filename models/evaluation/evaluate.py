@@ -7,19 +7,25 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from firmware_bridge.errors import InputError
-from models.architectures import settle_options
 from models.cohorts.cohort import Cohort
+from models.cohorts.protocol import Protocol
 from models.contract import Architecture, Options
 from models.evaluation.curves import draw_curves
 from models.evaluation.predictions import Predictions
-from models.evaluation.validation import Evaluation, Split, Study, cross_validate
+from models.evaluation.validation import (
+    BASELINE,
+    Evaluation,
+    Split,
+    Study,
+    baseline_of,
+    cross_validate,
+)
 from models.progress import Progress, silent
-from models.storage import private_file
-from models.training.protocol import Protocol
-from models.training.train import BASELINE, baseline_of
-from streamer import jsonlines
 from streamer.manifest import Figure
-from streamer.spreadsheet import write_csv
+from streamer.outputs import jsonlines
+from streamer.outputs.spreadsheet import write_csv
+from streamer.storage import replacing
+from streamer.wording import SIMULATED
 
 FORMAT_VERSION = 1
 
@@ -41,6 +47,7 @@ class Result:
     members: dict[str, Figure]
     verdicts: dict[str, float]
     """How many people got each, as a mean over the repeats."""
+    simulated: bool
     type: str = "evaluation"
     format_version: int = FORMAT_VERSION
 
@@ -92,14 +99,14 @@ def options_of_each(architectures: Sequence[Architecture], given: Options) -> di
     """Give each switch to the architectures that have it; one that none has is refused."""
     known = {name for chosen in architectures for name in chosen.options}
     return {
-        chosen.name: settle_options(
-            chosen, {k: v for k, v in given.items() if k in chosen.options or k not in known}
+        chosen.name: chosen.settled(
+            {k: v for k, v in given.items() if k in chosen.options or k not in known}
         )
         for chosen in architectures
     }
 
 
-def results(evaluation: Evaluation) -> list[Result]:
+def results(evaluation: Evaluation, simulated: bool) -> list[Result]:
     """The figures on everyone, and with several cohorts on each. Left-out ones are not pooled."""
     study, everyone = evaluation.study, evaluation.predictions
     cohorts = sorted({cut.cohort for cut in study.data.cuts} - set(evaluation.untested))
@@ -123,6 +130,7 @@ def results(evaluation: Evaluation) -> list[Result]:
                 verdict: round(count * found.people / len(found.rows), 2)
                 for verdict, count in sorted(Counter(row.verdict for row in found.rows).items())
             },
+            simulated=simulated,
         )
         for name, found in parts.items()
     ]
@@ -137,11 +145,12 @@ def write_up(evaluations: Sequence[Evaluation], found: Sequence[Result], out: Pa
             "Too few people got a number for any figure to be measured: each needs 15 s of clean "
             "signal. `eegscreen score` on a recording says what is wrong with it."
         )
-    with private_file(out / "figures.jsonl") as file:
+    with replacing(out / "figures.jsonl") as file:
         file.writelines(f"{jsonlines.encode(result)}\n".encode() for result in found)
-    with private_file(out / "predictions.csv") as file:
+    with replacing(out / "predictions.csv") as file:
         file.write(_predictions_table(evaluations).encode(errors="backslashreplace"))
     remark = ". SPLIT BY WINDOW, WHICH LEAKS" if main[0].study.split == "window" else ""
+    remark += f". {SIMULATED}" * found[0].simulated
     return [out / "figures.jsonl", out / "predictions.csv", *draw_curves(curves, out, remark)]
 
 

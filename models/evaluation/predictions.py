@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
+from models.arrayfiles import Arrays, cached_arrays, save_arrays
 from models.evaluation.metrics import Floats, Sample, figures
-from models.storage import Arrays, cached_arrays, save_arrays
 from streamer.events import Verdict
 from streamer.manifest import Figure
 

@@ -6,18 +6,20 @@ from functools import partial
 from typing import Literal
 
 from firmware_bridge.errors import InputError
-from models.architectures import settle_options
+from models.architectures import architecture
 from models.cache import cache_path, code_key, key
 from models.cohorts.store import content_key, relabelled, stored
 from models.contract import Architecture, Options, Run
 from models.evaluation.predictions import Prediction, Predictions, cached_rows, save_rows
+from models.evaluation.scoring import score_people
 from models.parallel import in_processes, on_cluster
 from models.progress import Progress, silent
-from models.training.fitting import FEWEST_PEOPLE, fit_calibrated, fit_key, score_people
+from models.training.fitting import FEWEST_PEOPLE, fit_calibrated, fit_key
 from models.training.folds import groups_by_class, person_folds, require_people
 from models.windowset import WindowSet
 
 Split = Literal["person", "cohort", "window"]
+BASELINE = "bandpower"
 LEAK = (
     "SPLIT BY WINDOW, WHICH LEAKS: every person is on both sides, so these figures show how well "
     "the model recognises people, and say nothing about a new one."
@@ -68,6 +70,11 @@ class _Fold:
     """The fit's key."""
 
 
+def baseline_of(study: Study) -> Study:
+    """Plain band power on the same windows and the same folds."""
+    return replace(study, architecture=architecture(BASELINE), options={}, steps=None, device="cpu")
+
+
 def cross_validate(
     studies: Sequence[Study],
     *,
@@ -94,7 +101,7 @@ def cross_validate(
 
 def _members(study: Study) -> tuple[str, ...]:
     """Building the model also refuses a bad switch before any work is sent out."""
-    options = settle_options(study.architecture, study.options)
+    options = study.architecture.settled(study.options)
     return study.architecture.build(study.data.signal, options).members
 
 
@@ -154,7 +161,7 @@ def _in_parts(data: WindowSet, count: int) -> WindowSet:
 
 
 def _name(fold: _Fold) -> str:
-    code = code_key(fit_calibrated.__module__)
+    code = code_key(fit_calibrated.__module__, score_people.__module__)
     return key(fold.fit, [content_key(test) for test in fold.tests], code) + ".npz"
 
 

@@ -11,7 +11,7 @@ from models.architectures.sobel import SobelNetwork
 from models.evaluation.metrics import Sample, figures
 from models.training.neural import NeuralModel, predict
 from models.windowset import Cut, WindowSet
-from streamer.estimate import window_risk
+from streamer.inference.estimate import window_risk
 from streamer.manifest import Calibration, Figure
 
 DECIBELS = (20, 15, 10, 5, 0, -5)

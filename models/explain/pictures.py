@@ -12,7 +12,7 @@ from msgspec.structs import astuple
 from numpy.typing import NDArray
 from scipy.signal import spectrogram
 
-from firmware_bridge.sites import positions
+from firmware_bridge.sites import flat_position
 from firmware_bridge.text import printable
 from models.explain.attribution import Attribution
 from models.explain.recording import CAVEAT, band_names
@@ -32,17 +32,10 @@ def _colour(label: int) -> str:
     return COLOURS[label % len(COLOURS)]
 
 
-def _on_the_page(site: str) -> tuple[float, float]:
-    """Seen from above with the nose up; the unit circle runs through Fpz, T7 and Oz."""
-    x, y, z = positions().get(site, (0, 0, 1))
-    reach = np.arccos(np.clip(z, -1, 1)) / (np.pi / 2) / max(np.hypot(x, y), 1e-9)
-    return x * reach, y * reach
-
-
 def _head(
     head: Axes, sites: Sequence[str], effects: NDArray[np.float64], scale: float
 ) -> PathCollection:
-    x, y = np.transpose([_on_the_page(site) for site in sites])
+    x, y = 1.25 * np.transpose([flat_position(site) or (0, 0) for site in sites])
     size, around = 520 * min(1, 22 / len(sites)), np.linspace(0, 2 * np.pi, 100)
     head.plot(1.2 * np.sin(around), 1.2 * np.cos(around), color="0.5", zorder=0)
     head.plot([-0.15, 0, 0.15], [1.19, 1.38, 1.19], color="0.5", zorder=0)

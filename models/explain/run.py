@@ -11,11 +11,11 @@ from models.architectures.sobel import SobelNetwork
 from models.explain import pictures
 from models.explain.layers import body_of, look_inside
 from models.explain.noise import Trial, noise_sweep, uncertainty
-from models.storage import private_file
+from models.runs.folder import TrainedRun
 from models.thinning import thinned
 from models.training.neural import NeuralModel
-from models.training.runs import TrainedRun
 from models.windowset import WindowSet
+from streamer.storage import replacing
 
 _POINTS, _FEWEST_POINTS = 300, 5
 _MAP_WINDOWS = 16  # of each class, as in the QuanvNeXt paper
@@ -71,6 +71,6 @@ def draw_network(run: TrainedRun, data: WindowSet, folder: Path) -> Iterator[Pat
 
 
 def _write(rows: object, path: Path) -> Path:
-    with private_file(path) as file:
+    with replacing(path) as file:
         file.write(msgspec.json.format(msgspec.json.encode(rows)))
     return path

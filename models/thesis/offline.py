@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.errors import InputError
+from models.arrayfiles import Arrays, load_arrays, save_arrays
 from models.contract import Model, Run
-from models.storage import Arrays, load_arrays, save_arrays
 from models.thesis.bands import paper_chain, require_two_classes
 from models.windowset import Signal, WindowSet
 from streamer.manifest import ChainSettings

@@ -1,1 +1,1 @@
-"""Fitting one model: the loop, folds by person, calibration and the run folder."""
+"""Fitting one model: the loop, folds by person and calibration."""

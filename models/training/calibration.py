@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.contract import Model
-from models.windowset import Cut, WindowSet
-from streamer.estimate import Evidence, Reading, level_of, log_odds, probe, window_risk
+from models.windowset import WindowSet
+from streamer.inference.estimate import level_of, log_odds
 from streamer.manifest import Calibration, ChainSettings, Limits
 from streamer.signal.gate import band_levels
 from streamer.signal.spectra import Spectra
@@ -139,35 +139,3 @@ def spectrum_limits(data: WindowSet) -> Limits:
         shape_high=tuple((high + _SHAPE_MARGIN).tolist()),
         typical=tuple(map(tuple, by_site.mean(axis=0).round(4).tolist())),
     )
-
-
-def judge(
-    model: Model,
-    calibration: Calibration,
-    cut: Cut,
-    chain: ChainSettings,
-    logits: NDArray[np.float32] | None = None,
-) -> tuple[NDArray[np.float64], Reading]:
-    """Each window's risk and the recording's reading, by the arithmetic that runs live.
-
-    Pass the windows' `logits` if they are at hand.
-    """
-    windows = cut.windows
-    logits = model.logits(windows) if logits is None else logits
-    odds = log_odds(logits)
-    copies = {
-        index: copy
-        for index, window in enumerate(windows)
-        if (copy := probe(window, calibration, index)) is not None
-    }
-    jolts = {}
-    if copies:
-        moved = log_odds(model.logits(np.stack(list(copies.values())))) - odds[list(copies)]
-        jolts = dict(zip(copies, (moved @ calibration.weights).tolist(), strict=True))
-    evidence = Evidence(calibration, chain)
-    for index, t in enumerate(cut.times):
-        muscle, level = float(cut.muscle[index]), level_of(windows[index], chain)
-        evidence.add(float(t), odds[index], muscle, level, jolts.get(index))
-    for _ in range(cut.muscle_dropped):
-        evidence.skip(0.0, muscle=True)
-    return window_risk(calibration, logits), evidence.reading()

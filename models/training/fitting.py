@@ -1,20 +1,18 @@
-"""Fit a model and calibrate it on people it was not fitted on; then let it score others."""
+"""Fit a model and calibrate it on people it was not fitted on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
-from scipy.special import log_softmax, softmax
+from scipy.special import log_softmax
 
-from models.architectures import settle_options
 from models.cache import code_key, key
 from models.cohorts.store import content_key
 from models.contract import Architecture, Model, Options, Run
-from models.evaluation.predictions import Prediction
-from models.training.calibration import calibrate, judge
+from models.training.calibration import calibrate
 from models.training.folds import groups_by_class, held_out, require_people
-from models.windowset import Cut, WindowSet
+from models.windowset import WindowSet
 from streamer.manifest import Calibration
 
 CALIBRATING_ONE_IN = 4
@@ -36,7 +34,7 @@ class Fitted:
 
 def fit_key(architecture: Architecture, options: Options, data: WindowSet, run: Run) -> str:
     """Changes with anything that could change the fit, the architecture's code included."""
-    chosen = sorted(settle_options(architecture, options).items())
+    chosen = sorted(architecture.settled(options).items())
     settings = run.seed, run.quick, run.steps, run.device
     code = code_key(architecture.build.__module__)
     return key(architecture.name, chosen, settings, content_key(data), code)
@@ -47,7 +45,7 @@ def fit_calibrated(
 ) -> Fitted:
     """Fit on `data` alone. Unless the architecture cross-fits, a quarter only calibrates."""
     require_people(data, FEWEST_PEOPLE, "train")
-    model = architecture.build(data.signal, settle_options(architecture, options))
+    model = architecture.build(data.signal, architecture.settled(options))
     if architecture.cross_fits:
         crossed = dict(zip(map(id, data.cuts), model.fit(data, run) or [], strict=True))
         training, unseen = data, _calibrating(data)
@@ -89,43 +87,4 @@ def _temperatures(data: WindowSet, logits: list[NDArray[np.float32]]) -> Calibra
         scale=scale([scores.mean(0, keepdims=True) for scores in windows]),
         window_scale=scale(windows),
         prevalence=1 / len(data.signal.classes),
-    )
-
-
-def score_people(model: Model, calibration: Calibration, data: WindowSet) -> list[Prediction]:
-    """One prediction for each person and label, from all of their recordings in `data`."""
-    people: dict[tuple[str, int], list[Cut]] = {}
-    for cut in data.cuts:
-        people.setdefault((cut.person, cut.label), []).append(cut)
-    found = []
-    for cuts in people.values():
-        cut = _joined(cuts, data.signal.chain.window_seconds)
-        logits = model.logits(cut.windows)
-        if len(data.signal.classes) == 2:
-            risks, (risk, low, high, verdict) = judge(
-                model, calibration, cut, data.signal.chain, logits
-            )
-            if risk is None:
-                continue
-            whole, windows = np.array([1 - risk, risk]), np.stack([1 - risks, risks], axis=1)
-        else:
-            scores, low, high, verdict = logits.mean(1, np.float64), None, None, "none"
-            whole = softmax(calibration.scale * scores.mean(0))
-            windows = softmax(calibration.window_scale * scores, axis=1)
-        who = cut.person, cut.fold_group, cut.label, cut.cohort
-        found.append(Prediction(*who, whole, low, high, verdict, windows, logits))
-    return found
-
-
-def _joined(cuts: list[Cut], pause: float) -> Cut:
-    """One person's recordings, one after the other."""
-    if len(cuts) == 1:
-        return cuts[0]
-    starts = np.cumsum([0, *(cut.times[-1] + pause for cut in cuts[:-1])])
-    return replace(
-        cuts[0],
-        windows=np.concatenate([cut.windows for cut in cuts]),
-        times=np.concatenate([cut.times + start for cut, start in zip(cuts, starts, strict=True)]),
-        muscle=np.concatenate([cut.muscle for cut in cuts]),
-        muscle_dropped=sum(cut.muscle_dropped for cut in cuts),
     )

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from firmware_bridge.errors import EegscreenError, InputError
+from models.arrayfiles import Arrays, cached_arrays, save_arrays
 from models.contract import Run
-from models.storage import Arrays, cached_arrays, save_arrays
 
 Batch = tuple[NDArray[np.float32], NDArray[np.int64]]
 Sampler = Callable[[np.random.Generator, int], Batch]

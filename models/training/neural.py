@@ -9,12 +9,10 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from firmware_bridge.errors import InputError
+from models.arrayfiles import load_arrays, save_arrays
 from models.contract import Model, Run
-from models.storage import load_arrays, save_arrays
 from models.training.loop import Recipe, Sampler, seeded, set_weights, train_network, weights_of
 from models.windowset import Signal, WindowSet
-
-__all__ = ["NeuralModel", "Recipe", "Standardised", "load_weights", "predict", "save_weights"]
 
 _WEIGHTS = "weights.npz"
 _STANDARDISING_WINDOWS = 512
@@ -62,7 +60,7 @@ class NeuralModel(Model):
     """A model around `factory()`, a network from (batch, sites, samples) to (batch, classes).
 
     With `standardise` off, the network reads microvolts and scales them itself. A subclass may
-    override `prepare`, `sampler` and `finish`; what they learn must be kept in buffers.
+    override `sampler` and `finish`; what they learn must be kept in buffers.
     """
 
     def __init__(
@@ -88,14 +86,10 @@ class NeuralModel(Model):
         self.net = self._fresh(run.seed)
         if self._standardise:
             self.net.measure(data, run.seed)
-        self.prepare(data, run)
         train_network(self.net, self.sampler(data, run), self.recipe, run)
         with torch.no_grad(), seeded(run.seed):
             self.finish(data, run)
         self.net.eval()
-
-    def prepare(self, data: WindowSet, run: Run) -> None:
-        """Work before the first step, such as measuring a feature's scale."""
 
     def sampler(self, data: WindowSet, run: Run) -> Sampler:
         """Where the batches come from."""

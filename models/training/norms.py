@@ -1,22 +1,31 @@
-"""A `NeuralModel` whose batch norms are measured once more after the last step."""
+"""Measures a network's batch norms once more after the last step.
+
+A norm's running variance starts at 1, and a Quanv1D's own can be a millionth of that. After a short
+run, what is left of the start would still drown it.
+"""
 
 import numpy as np
 import torch
+from torch import nn
 from torch.optim.swa_utils import update_bn
 
 from models.contract import Run
+from models.training.loop import Sampler
 from models.training.neural import NeuralModel
 from models.windowset import WindowSet
 
 _BATCHES = 8
 
 
+def settle_norms(network: nn.Module, sample: Sampler, batch: int, seed: int) -> None:
+    """Replace the running statistics with those of fresh batches under the final weights."""
+    rng = np.random.default_rng(seed)
+    update_bn((torch.from_numpy(sample(rng, batch)[0]) for _ in range(_BATCHES)), network)
+
+
 class SettledModel(NeuralModel):
-    """A norm's running variance starts at 1, and a Quanv1D's own can be a millionth of that.
-    After a short run, what is left of the start would still drown it."""
+    """A `NeuralModel` that ends with `settle_norms`."""
 
     def finish(self, data: WindowSet, run: Run) -> None:
-        """Replace the running statistics with those of fresh batches under the final weights."""
-        rng = np.random.default_rng(run.seed)
-        batches = (data.sample(rng, self.recipe.batch)[0] for _ in range(_BATCHES))
-        update_bn(map(torch.from_numpy, batches), self.net)
+        """Measure the norms on the training windows."""
+        settle_norms(self.net, data.sample, self.recipe.batch, run.seed)

@@ -8,15 +8,19 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from firmware_bridge.errors import InputError
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.text import printable
 from streamer.cli import options as shared
+from streamer.cli.groups import with_flags
 
 if TYPE_CHECKING:
-    from streamer.bridging import Bridged
     from streamer.events import Status
+    from streamer.relay.bridge import Bridged
 
 
+@with_flags(options=shared.source_flags)
 def command(
+    *,
     source: Annotated[
         str,
         typer.Argument(
@@ -31,26 +35,19 @@ def command(
     json: shared.JsonOption = False,
     duration: shared.DurationOption = None,
     speed: shared.SpeedOption = None,
-    headset: shared.HeadsetOption = None,
-    channels: shared.ChannelsOption = None,
-    rate: shared.RateOption = None,
-    unit: shared.UnitOption = None,
-    mains: shared.MainsOption = None,
-    connection: shared.ConnectionOption = None,
+    options: SourceOptions,
 ) -> None:
     """Publish a source on LSL, where anyone on the network can read it."""
     from firmware_bridge.lsl.library import load
-    from streamer import jsonlines
-    from streamer.bridging import bridge
-    from streamer.feed import unless_stopped
     from streamer.monitoring.headless import on_stop_signals
-    from streamer.sources import open_source
+    from streamer.outputs import jsonlines
+    from streamer.relay.bridge import bridge
+    from streamer.sources.feed import unless_stopped
+    from streamer.sources.opening import open_source
 
-    shared.check_positive(duration, "--duration", "seconds")
     if not name.strip() or printable(name) != name:
         raise InputError(f"--name needs some visible text, not {name!r}.")
     factor, stop = shared.speed_factor(speed), threading.Event()
-    options = shared.source_options(headset, channels, rate, unit, mains, connection)
     # Markers that are on LSL already would come back from our own stream, without end.
     options = replace(options, connection={**options.connection, "markers": "none"})
     load()

@@ -21,6 +21,5 @@ def command(
     """See the dashboard on a simulated headset."""
     from streamer.monitoring.monitor import Plan
 
-    shared.check_positive(duration, "--duration", "seconds")
     spec = f"sim:{headset_named(headset).name}"
     run(Plan((spec,), model=model, duration=duration, speed=shared.speed_factor(speed)), json)

@@ -6,7 +6,7 @@ from firmware_bridge.text import printable
 from streamer.cli import options as shared
 
 if TYPE_CHECKING:
-    from streamer.inventory import Device, Kind
+    from streamer.sources.inventory import Device, Kind
 
 # The long list comes first, so that what is really there stays on the screen.
 _SECTIONS: "dict[Kind, tuple[str, str]]" = {
@@ -18,8 +18,8 @@ _SECTIONS: "dict[Kind, tuple[str, str]]" = {
 
 def command(json: shared.JsonOption = False) -> None:
     """List LSL streams, serial ports and boards, with the command for each."""
-    from streamer import jsonlines
-    from streamer.inventory import Unavailable, inventory
+    from streamer.outputs import jsonlines
+    from streamer.sources.inventory import Unavailable, inventory
 
     for kind, (title, if_none) in _SECTIONS.items():
         found = inventory(kind)

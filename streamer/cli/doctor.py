@@ -13,8 +13,8 @@ _MARGIN = 22
 
 def command(json: shared.JsonOption = False) -> None:
     """Check the libraries, models and permissions, and say how to mend each."""
-    from streamer import jsonlines
     from streamer.checkup import checks
+    from streamer.outputs import jsonlines
 
     failed = False
     width = max(60, shutil.get_terminal_size().columns)

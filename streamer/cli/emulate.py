@@ -10,11 +10,15 @@ from typing import Annotated
 import typer
 
 from firmware_bridge.errors import InputError
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.text import printable
 from streamer.cli import options as shared
+from streamer.cli.groups import with_flags
 
 
+@with_flags(options=shared.source_flags)
 def command(
+    *,
     file: Annotated[str, typer.Argument(metavar="FILE", help="A recording, or sim:HEADSET.")],
     daisy: Annotated[
         bool, typer.Option("--daisy", help="16 channels at 125 Hz, not 8 at 250 Hz.")
@@ -25,23 +29,17 @@ def command(
     json: shared.JsonOption = False,
     duration: shared.DurationOption = None,
     speed: shared.SpeedOption = None,
-    headset: shared.HeadsetOption = None,
-    channels: shared.ChannelsOption = None,
-    rate: shared.RateOption = None,
-    unit: shared.UnitOption = None,
-    mains: shared.MainsOption = None,
-    connection: shared.ConnectionOption = None,
+    options: SourceOptions,
 ) -> None:
     """Play a recording as an OpenBCI Cyton on a pseudo-terminal."""
     from firmware_bridge.cyton.emulator import Emulator
-    from streamer import jsonlines, wording
-    from streamer.emulating import Wiring
+    from streamer import wording
     from streamer.monitoring.headless import on_stop_signals
-    from streamer.sources import open_source
+    from streamer.outputs import jsonlines
+    from streamer.relay.wiring import Wiring
+    from streamer.sources.opening import open_source
 
-    shared.check_positive(duration, "--duration", "seconds")
     factor, stop = shared.speed_factor(speed), threading.Event()
-    options = shared.source_options(headset, channels, rate, unit, mains, connection)
     with open_source(file, options) as source:
         info = source.info
         if info.live:
@@ -55,7 +53,7 @@ def command(
             if jsonlines.wanted(json):
                 about = {"port": port, "rate": wiring.rate, "channels": wiring.sites}
                 about |= {"simulated": info.simulated, "command": shlex.join(words)}
-                jsonlines.write({"type": "emulate", "source": info.name, **about})
+                jsonlines.write({"type": "emulation", "source": info.name, **about})
             else:
                 board = "Cyton with Daisy" if wiring.daisy else "Cyton"
                 simulated = f" ({wording.SIMULATED})" * info.simulated

@@ -29,11 +29,11 @@ def show(
     context.obj = profile
     if context.invoked_subcommand:
         return
-    from streamer import jsonlines
-    from streamer.newfiles import create_text
+    from streamer.outputs import jsonlines
+    from streamer.outputs.spreadsheet import write_csv
     from streamer.screening import trend
     from streamer.screening.history import History
-    from streamer.spreadsheet import write_csv
+    from streamer.storage import create_text
 
     if json and csv:
         raise InputError("--json and --csv are two forms of the same export. Choose one.")

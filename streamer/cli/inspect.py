@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from firmware_bridge.headsets import HEADSETS
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.text import printable
 from streamer.cli import options as shared
+from streamer.cli.groups import with_flags
 
 if TYPE_CHECKING:
     from streamer.inspection import Inspection
@@ -16,7 +18,9 @@ if TYPE_CHECKING:
 _MARGIN = 10
 
 
+@with_flags(options=shared.source_flags)
 def command(
+    *,
     source: Annotated[
         str,
         typer.Argument(
@@ -26,23 +30,15 @@ def command(
     ],
     json: shared.JsonOption = False,
     duration: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", help="Default: all of a recording, 5 s of a live source."),
+        float | None, shared.duration_flag("Default: all of a recording, 5 s of a live source.")
     ] = None,
     model: shared.ModelOption = None,
-    headset: shared.HeadsetOption = None,
-    channels: shared.ChannelsOption = None,
-    rate: shared.RateOption = None,
-    unit: shared.UnitOption = None,
-    mains: shared.MainsOption = None,
-    connection: shared.ConnectionOption = None,
+    options: SourceOptions,
 ) -> None:
     """Show a source's rate, sites, unit and gaps, and how they were found."""
-    from streamer import jsonlines
     from streamer.inspection import inspect
+    from streamer.outputs import jsonlines
 
-    shared.check_positive(duration, "--duration", "seconds")
-    options = shared.source_options(headset, channels, rate, unit, mains, connection)
     found = inspect(source, options, model, duration)
     if jsonlines.wanted(json):
         jsonlines.write(found)

@@ -20,13 +20,6 @@ _PANELS = {
     "Sources": ("devices", "inspect", "doctor", "bridge", "emulate"),
     "Research": ("qpu",),
 }
-_EXTRAS = {
-    "train": "torch pennylane sklearn onnx joblib matplotlib openpyxl imblearn numba",
-    "lab": "mne",
-    "papers": "catboost meegkit neurokit2 pyts skimage umap xgboost",
-    "cluster": "dask distributed",
-    "qpu": "qiskit qiskit_aer qiskit_ibm_runtime filelock",
-}
 _INTERRUPTED = 130
 
 
@@ -58,7 +51,7 @@ class _Commands(TyperGroup):
                 raise InputError(f"{error}{hint}") from error
             raise
         except BrokenPipeError:
-            from streamer.jsonlines import discard_stdout
+            from streamer.outputs.jsonlines import discard_stdout
 
             discard_stdout()
             sys.exit(0)
@@ -135,17 +128,6 @@ def build_app(wanted: str | None = None) -> typer.Typer:
     return app
 
 
-def _missing_extra(error: ModuleNotFoundError) -> str:
-    package = (error.name or "").partition(".")[0]
-    for extra, packages in _EXTRAS.items():
-        if package in packages.split():
-            return (
-                f"This needs {package}, which comes with the `{extra}` extra. "
-                f"In eegscreen's source folder, run: pip install '.[{extra}]'"
-            )
-    return f"{error}. The installation is incomplete; install eegscreen again."
-
-
 def _fail(message: str, status: int) -> NoReturn:
     if os.environ.get("EEGSCREEN_TRACEBACK"):
         import traceback
@@ -169,7 +151,9 @@ def main() -> None:
     except KeyboardInterrupt:
         _fail("Interrupted.", _INTERRUPTED)
     except ModuleNotFoundError as error:
-        _fail(_missing_extra(error), 1)
+        from streamer.extras import missing
+
+        _fail(missing(error), 1)
     except Exception as error:
         from streamer.failures import explain
 

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.text import printable
 from streamer.cli import options as shared
 from streamer.cli import qpu as remote
+from streamer.cli.groups import with_flags
 from streamer.qpu.settings import DEFAULT_SHOTS, QpuSettings
 
 if TYPE_CHECKING:
@@ -17,7 +19,9 @@ if TYPE_CHECKING:
     from streamer.qpu.live import LiveQpu
 
 
+@with_flags(options=shared.source_flags)
 def command(
+    *,
     source: Annotated[
         list[str] | None,
         typer.Argument(
@@ -40,12 +44,7 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Also append the JSON Lines to a file.")
     ] = None,
     model: shared.ModelOption = None,
-    headset: shared.HeadsetOption = None,
-    channels: shared.ChannelsOption = None,
-    rate: shared.RateOption = None,
-    unit: shared.UnitOption = None,
-    mains: shared.MainsOption = None,
-    connection: shared.ConnectionOption = None,
+    options: SourceOptions,
     qpu: remote.LiveBackendOption = None,
     qpu_shots: remote.LiveShotsOption = DEFAULT_SHOTS,
     qpu_budget: remote.LiveBudgetOption = None,
@@ -54,8 +53,6 @@ def command(
     """Follow one or more sources with a rolling estimate."""
     from streamer.monitoring.monitor import Plan
 
-    shared.check_positive(duration, "--duration", "seconds")
-    options = shared.source_options(headset, channels, rate, unit, mains, connection)
     shared.warn_of_suffix(record)
     specs = tuple(source or ["lsl"])
     plan = Plan(specs, options, model, duration, shared.speed_factor(speed), record, publish, log)
@@ -70,10 +67,11 @@ def command(
 
 def run(plan: "Plan", json: bool, qpu: "LiveQpu | None" = None) -> None:
     """Monitor until the sources end or the user stops, then report what failed."""
-    from streamer import jsonlines, wording
+    from streamer import wording
     from streamer.events import Summary
     from streamer.monitoring import headless
     from streamer.monitoring.monitor import Monitor
+    from streamer.outputs import jsonlines
 
     if jsonlines.wanted(json):
         monitor = Monitor(plan, jsonlines.write, qpu)

@@ -1,80 +1,66 @@
-"""The options that every command reading a source shares."""
+"""The options that several commands share."""
 
 import math
 import sys
 import unicodedata
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.headsets import HEADSETS, headset_named
+from firmware_bridge.headsets import HEADSETS
+from firmware_bridge.options import SourceOptions, check_positive, source_options
 from firmware_bridge.text import printable
-
-if TYPE_CHECKING:
-    from firmware_bridge.source import SourceOptions, Unit
 
 _LONGEST_PROFILE = 64
 
 
-def _about_source(flag: str, metavar: str, text: str) -> typer.models.OptionInfo:
-    return typer.Option(flag, metavar=metavar, help=text)
+def _checked_duration(seconds: float | None) -> float | None:
+    check_positive(seconds, "--duration", "seconds")
+    return seconds
 
 
-HeadsetOption = Annotated[
-    str | None, _about_source("--headset", "NAME", f"One of {', '.join(HEADSETS)}.")
-]
-ChannelsOption = Annotated[
-    str | None, _about_source("--channels", "A,B,...", "The site of each channel; - skips one.")
-]
+def duration_flag(text: str) -> typer.models.OptionInfo:
+    """--duration, with a command's own help."""
+    return typer.Option(metavar="SECONDS", help=text, callback=_checked_duration)
+
+
 RateOption = Annotated[
-    float | None, _about_source("--rate", "HZ", "Samples a second, if the source is wrong.")
+    float | None, typer.Option(metavar="HZ", help="Samples a second, if the source is wrong.")
 ]
-UnitOption = Annotated[str | None, _about_source("--unit", "uV|mV|V", "The unit of the samples.")]
+UnitOption = Annotated[str | None, typer.Option(metavar="uV|mV|V", help="The unit of the samples.")]
 MainsOption = Annotated[
-    int | None, _about_source("--mains", "50|60", "The mains frequency, if not detected.")
-]
-ConnectionOption = Annotated[
-    list[str] | None,
-    _about_source("--option", "KEY=VALUE", "A connection setting, such as serial_port=COM3."),
+    int | None, typer.Option(metavar="50|60", help="The mains frequency, if not detected.")
 ]
 ModelOption = Annotated[
-    Path | None,
-    typer.Option("--model", metavar="BUNDLE", help="A model file, in place of the shipped one."),
+    Path | None, typer.Option(metavar="BUNDLE", help="A model file, or a shipped model's name.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Write JSON Lines, even to a terminal.")]
-DurationOption = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Stop after this much signal.")
-]
+DurationOption = Annotated[float | None, duration_flag("Stop after this much signal.")]
 SpeedOption = Annotated[
     str | None,
     typer.Option(metavar="FACTOR|max", help="How fast to play a recording or the simulator."),
 ]
 
 
-def source_options(
-    headset: str | None = None,
-    channels: str | None = None,
-    rate: float | None = None,
-    unit: str | None = None,
-    mains: int | None = None,
-    connection: list[str] | None = None,
-) -> "SourceOptions":
-    """Check the shared flags and gather them."""
-    from firmware_bridge.source import SourceOptions  # brings numpy, which --help can do without
-
-    check_positive(rate, "--rate", "samples a second")
-    if mains not in (None, 50, 60):
-        raise InputError(f"--mains must be 50 or 60, not {mains}. Leave it out to detect it.")
-    return SourceOptions(
-        headset=None if headset is None else headset_named(headset).name,
-        channels=None if channels is None else tuple(name.strip() for name in channels.split(",")),
-        rate=rate,
-        unit=None if unit is None else _unit(unit),
-        mains=mains,
-        connection=key_values(connection, "--option"),
-    )
+def source_flags(
+    headset: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"One of {', '.join(HEADSETS)}.")
+    ] = None,
+    channels: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="The site of each channel; - skips one.")
+    ] = None,
+    rate: RateOption = None,
+    unit: UnitOption = None,
+    mains: MainsOption = None,
+    option: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="A connection setting, such as serial_port=COM3."),
+    ] = None,
+) -> SourceOptions:
+    """The flags of every command that reads a source."""
+    return source_options(headset, channels, rate, unit, mains, key_values(option, "--option"))
 
 
 def profile_name(text: str | None) -> str | None:
@@ -90,12 +76,6 @@ def profile_name(text: str | None) -> str | None:
 ProfileOption = Annotated[
     str | None, typer.Option(metavar="NAME", callback=profile_name, help="Only this profile's.")
 ]
-
-
-def check_positive(value: float | None, flag: str, what: str) -> None:
-    """Refuse a flag's value unless it is absent, or finite and over zero."""
-    if value is not None and not 0 < value < math.inf:
-        raise InputError(f"{flag} must be a positive number of {what}, not {value:g}.")
 
 
 def warn_of_suffix(record: str | Path | None) -> None:
@@ -126,10 +106,3 @@ def key_values(pairs: list[str] | None, flag: str) -> dict[str, str]:
             raise InputError(f"{flag} takes KEY=VALUE, but got {pair!r}.")
         found[key.strip()] = value
     return found
-
-
-def _unit(text: str) -> "Unit":
-    units: dict[str, Unit] = {"uv": "uV", "\N{MICRO SIGN}v": "uV", "mv": "mV", "v": "V"}
-    if text.lower() not in units:
-        raise InputError(f"--unit must be uV, mV or V, not {text!r}.")
-    return units[text.lower()]

@@ -5,17 +5,9 @@ from typing import Annotated
 import typer
 
 from firmware_bridge.errors import InputError
-from streamer.cli.options import (
-    ChannelsOption,
-    HeadsetOption,
-    JsonOption,
-    MainsOption,
-    ModelOption,
-    RateOption,
-    UnitOption,
-    check_positive,
-    source_options,
-)
+from firmware_bridge.options import SourceOptions, check_positive
+from streamer.cli.groups import with_flags
+from streamer.cli.options import JsonOption, ModelOption, source_flags
 from streamer.qpu.settings import DEFAULT_SHOTS, DEFAULT_TIMEOUT, QpuSettings
 
 _BACKENDS = "aer (ideal), fake:NAME (a device's noise, simulated here) or ibm:NAME."
@@ -56,17 +48,15 @@ command = typer.Typer(
 
 
 @command.command()
+@with_flags(options=source_flags)
 def plan(
+    *,
     file: _File,
     backend: _Backend = "aer",
     shots: _Shots = DEFAULT_SHOTS,
     windows: _Windows = None,
     model: ModelOption = None,
-    headset: HeadsetOption = None,
-    channels: ChannelsOption = None,
-    rate: RateOption = None,
-    unit: UnitOption = None,
-    mains: MainsOption = None,
+    options: SourceOptions,
     json: JsonOption = False,
 ) -> None:
     """Count the circuits, jobs, shots and QPU seconds of a run. Sends nothing."""
@@ -74,12 +64,13 @@ def plan(
     from streamer.qpu.output import Output
 
     settings = QpuSettings(backend, shots)
-    options = source_options(headset, channels, rate, unit, mains)
     Output(json).plan(runs.plan(runs.read_batch(file, options, model, windows), settings))
 
 
 @command.command()
+@with_flags(options=source_flags)
 def run(
+    *,
     file: _File,
     backend: _Backend = "aer",
     shots: _Shots = DEFAULT_SHOTS,
@@ -89,11 +80,7 @@ def run(
     wait: _Wait = 600,
     timeout: _Timeout = DEFAULT_TIMEOUT,
     model: ModelOption = None,
-    headset: HeadsetOption = None,
-    channels: ChannelsOption = None,
-    rate: RateOption = None,
-    unit: UnitOption = None,
-    mains: MainsOption = None,
+    options: SourceOptions,
     json: JsonOption = False,
 ) -> None:
     """Measure each window's quantum layer, and set its risk beside the exact one."""
@@ -103,7 +90,6 @@ def run(
     settings = QpuSettings(backend, shots, budget, consent, timeout)
     settings.require_permission()
     _check_wait(wait)
-    options = source_options(headset, channels, rate, unit, mains)
     batch = runs.read_batch(file, options, model, windows)
     with Output(json, backend) as output:
         runs.run(batch, settings, wait, output)

@@ -1,6 +1,5 @@
 """`eegscreen report`: one screening as a page to take to a clinician."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -21,12 +20,13 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="A new file. Default: eegscreen-report-NUMBER.html"),
     ] = None,
+    json: shared.JsonOption = False,
 ) -> None:
     """Write a screening as a page for a clinician."""
-    from streamer import jsonlines
-    from streamer.newfiles import create_text
+    from streamer.outputs import jsonlines
     from streamer.screening.history import History
     from streamer.screening.report import render
+    from streamer.storage import create_text
 
     history = History()
     found = history.screenings(profile) if number is None else history.numbered([number], profile)
@@ -37,7 +37,7 @@ def command(
     path = (out / name if out.is_dir() else out) if out else Path(name)
     with create_text(path) as file:
         file.write(page)
-    if sys.stdout.isatty():
+    if not jsonlines.wanted(json):
         print(printable(f"Screening {screening.id}, profile {screening.profile}, is in {path}"))
         print("Open it in a web browser to read or print it.")
     else:

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from firmware_bridge.errors import InputError
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.text import printable
 from streamer.cli import options as shared
+from streamer.cli.groups import with_flags
 
 if TYPE_CHECKING:
     from streamer.events import Summary
@@ -22,7 +24,9 @@ _COLUMNS = (
 )
 
 
+@with_flags(options=shared.source_flags)
 def command(
+    *,
     files: Annotated[
         list[Path],
         typer.Argument(metavar="FILE", help="Recordings, or folders of them.", readable=False),
@@ -36,25 +40,19 @@ def command(
         int | None, typer.Option(metavar="N", min=1, help="Processes. Default: one for each core.")
     ] = None,
     model: shared.ModelOption = None,
-    headset: shared.HeadsetOption = None,
-    channels: shared.ChannelsOption = None,
-    rate: shared.RateOption = None,
-    unit: shared.UnitOption = None,
-    mains: shared.MainsOption = None,
-    connection: shared.ConnectionOption = None,
+    options: SourceOptions,
 ) -> None:
     """Estimate from recordings: one summary for each."""
-    from streamer import jsonlines
-    from streamer.newfiles import create_text
+    from streamer.outputs import jsonlines
+    from streamer.outputs.spreadsheet import write_csv
     from streamer.scoring import score_all
-    from streamer.spreadsheet import write_csv
+    from streamer.storage import create_text
 
-    options = shared.source_options(headset, channels, rate, unit, mains, connection)
     csv_to_stdout = csv == Path("-")
     if csv_to_stdout and json:
         raise InputError("--json and `--csv -` both want stdout. Give --csv a file's name.")
     if model is not None:
-        from streamer.selection import open_bundle
+        from streamer.inference.selection import open_bundle
 
         open_bundle(model)  # a bad model is one error, not one for each file
     paths = _gather(files)
@@ -127,7 +125,7 @@ def _show(summaries: list["Summary"]) -> None:
     from rich.text import Text
 
     from streamer import wording
-    from streamer.estimate import COVERAGE
+    from streamer.inference.estimate import COVERAGE
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.add_column("Recording", overflow="fold")

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from firmware_bridge.errors import InputError
+from firmware_bridge.options import SourceOptions
 from streamer.cli import options as shared
+from streamer.cli.groups import with_flags
 
 if TYPE_CHECKING:
     from streamer.screening.history import Connection, History
@@ -16,7 +18,9 @@ if TYPE_CHECKING:
 _SHORTEST, _LONGEST = 20, 1800
 
 
+@with_flags(options=shared.source_flags)
 def command(
+    *,
     source: Annotated[
         str | None,
         typer.Argument(
@@ -38,16 +42,11 @@ def command(
     json: shared.JsonOption = False,
     speed: shared.SpeedOption = None,
     model: shared.ModelOption = None,
-    headset: shared.HeadsetOption = None,
-    channels: shared.ChannelsOption = None,
-    rate: shared.RateOption = None,
-    unit: shared.UnitOption = None,
-    mains: shared.MainsOption = None,
-    connection: shared.ConnectionOption = None,
+    options: SourceOptions,
 ) -> None:
     """Be led through a screening of about three minutes."""
-    from streamer import jsonlines
-    from streamer.monitoring.outputs import recording_paths
+    from streamer.outputs import jsonlines
+    from streamer.outputs.recording import recording_paths
     from streamer.screening.history import Connection, History
     from streamer.screening.session import Request, is_recording
 
@@ -55,7 +54,6 @@ def command(
         raise InputError(
             f"--duration must be from {_SHORTEST} to {_LONGEST} seconds, not {duration:g}."
         )
-    options = shared.source_options(headset, channels, rate, unit, mains, connection)
     typed, history = Connection(source or "", options), History()
     # Read even when it is not needed: a history that cannot be used is better known now.
     remembered = history.remembered(profile)
@@ -81,8 +79,9 @@ def _without_terminal(
     """No fit check and no running number: statuses as they come, then the summary."""
     import msgspec
 
-    from streamer import jsonlines, wording
+    from streamer import wording
     from streamer.monitoring.headless import wait_for
+    from streamer.outputs import jsonlines
     from streamer.screening.page import grounds, meaning
     from streamer.screening.session import Session
 

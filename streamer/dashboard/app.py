@@ -16,7 +16,7 @@ from streamer.dashboard.detail import Detail
 from streamer.dashboard.frame import BADGE, Frame, Picture
 from streamer.dashboard.overview import Overview
 from streamer.drawing.canvas import ACCENT, ALARM, MUTED, fit_end
-from streamer.estimate import COVERAGE
+from streamer.inference.estimate import COVERAGE
 from streamer.monitoring.monitor import Monitor
 from streamer.monitoring.runner import Runner
 

@@ -21,8 +21,8 @@ _ABOUT = (
     "Nothing leaves this computer. The result is kept here; the brain waves are {kept}.",
 )
 _HOW_TO_CONNECT = (
-    "Switch the headset on, and start the LSL stream in its app (muselsl, BlueMuse, OpenBCI GUI, "
-    "EmotivPRO) or plug in its dongle."
+    "Switch it on, and start the LSL stream in its app (muselsl, BlueMuse, OpenBCI GUI, "
+    "EmotivPRO) or plug in its dongle; it will then appear below."
 )
 
 
@@ -50,7 +50,7 @@ def choosing(problem: str | None, searching: bool, found: int) -> Text:
         return text.append("Looking for headsets…")
     if problem or found:
         return text.append("Choose with the arrow keys and Enter.")
-    return text.append(f"No headset was found. {_HOW_TO_CONNECT}")
+    return text.append(f"No headset was found yet. {_HOW_TO_CONNECT}")
 
 
 def fit_panel(

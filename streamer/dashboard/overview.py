@@ -16,6 +16,8 @@ from streamer.drawing.canvas import FAINT, MUTED, VERDICT_COLOURS, WARNING, Canv
 from streamer.drawing.gauge import draw_interval
 from streamer.monitoring.runner import Runner
 
+_OTHER_COLUMNS, _WIDEST_NAME = 57, 50
+
 
 class _Row(NamedTuple):
     name: str
@@ -50,7 +52,7 @@ def _row(runner: Runner) -> _Row:
         FAINT if stale else VERDICT_COLOURS[verdict],
         numbers,
         wording.risk_text(result) if result else "-",
-        f"{len(quality) - len(bad)}/{len(quality)}" if quality else "-",
+        f"{len(quality) - len(bad)}/{len(quality)}" if quality and not state.trouble else "-",
         " · ".join(remarks),
         bool(state.trouble or runner.broken),
     )
@@ -86,7 +88,8 @@ class Overview(Picture):
         pitch = 3 if 3 * len(rows) < height else 2
         shown = max((height - 1) // pitch, 1)
         first = cursor // shown * shown
-        names = min(max(6, *(cell_len(row.name) for row in rows)), max(width // 3 - 2, 6))
+        room = min(width - _OTHER_COLUMNS, _WIDEST_NAME)
+        names = max(6, min(max(cell_len(row.name) for row in rows), room))
         phase = 7 + names
         verdict, risk, contact = phase + 14, phase + 28, phase + 43
         for x, title in zip(

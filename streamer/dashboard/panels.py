@@ -46,7 +46,8 @@ def paragraphs(
 def explanation(state: SourceState) -> str:
     """Why the estimate is what it is, or why there is none."""
     if state.trouble:
-        return wording.sentence(state.trouble)
+        waiting = " Waiting for it to come back." if state.phase == "stalled" else ""
+        return wording.sentence(state.trouble) + waiting
     if state.result is None:
         return "Listening for the first window." if state.opened else "Opening the source."
     if state.result.verdict == "none":
@@ -142,6 +143,6 @@ def note_text(note: Status | Marker) -> tuple[str, str]:
     when = wording.clock(note.t)
     if isinstance(note, Marker):
         return f"{when} ▲ {note.label}", ""
-    calm = note.state in ("streaming", "reconnected")
+    calm = note.state == "reconnected"
     text = f"{when} {note.state}" + (f": {note.reason}" if note.reason else "")
     return text, MUTED if calm else WARNING

@@ -29,6 +29,7 @@ from streamer.screening.session import Session, is_recording
 Page = Literal["intro", "pick", "fit", "rest", "result"]
 
 _BELL_GAP_SECONDS = 0.5
+_SEARCH_PAUSE_SECONDS = 0.5
 _TROUBLE_BELL_SECONDS = 30.0
 _STEPS: dict[Page, str] = {"fit": "1 of 3: fit", "rest": "2 of 3: rest", "result": "3 of 3: result"}
 _KEYS: dict[Page, list[tuple[str, str]]] = {
@@ -70,6 +71,7 @@ class ScreeningApp(Frame):
         """The one that runs, or ran last; at first, one that is never started."""
         self.session.done.set()
         self._found: list[Choice] | None = None
+        self._searcher: threading.Thread | None = None
         self._problem: str | None = None
         self._extra: list[Choice] = []
         self._offered: list[Choice | None] = []
@@ -193,15 +195,27 @@ class ScreeningApp(Frame):
 
     def _start_search(self) -> None:
         def search() -> None:
-            try:
-                self._found = self._search(self._typed)
-            except Exception as error:
-                self._problem, self._found = explain(error), []
+            """Go on while nothing is there: the user may be starting their headset just now."""
+            found: list[Choice] = []
+            while not found and self._searcher is threading.current_thread():
+                try:
+                    self._found = found = self._search(self._typed)
+                except Exception as error:
+                    self._problem, self._found = explain(error), []
+                    return
+                if self.leaving.wait(_SEARCH_PAUSE_SECONDS):
+                    return
 
         self._found = None
-        threading.Thread(target=search, name="search", daemon=True).start()
+        self._searcher = threading.Thread(target=search, name="search", daemon=True)
+        self._searcher.start()
+
+    def on_unmount(self) -> None:
+        """Stop looking."""
+        self._searcher = None
 
     def _connect(self, connection: Connection) -> None:
+        self._searcher = None
         earlier, self.session = self.session, self._new_session(connection)
         recording = is_recording(connection.source)
         self.page = "rest" if recording else "fit"

@@ -1,26 +1,15 @@
 """The head from above, nose up, with each electrode's contact."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from firmware_bridge.sites import positions
+from firmware_bridge.sites import flat_position
 from streamer.drawing.canvas import CONTACT_COLOURS, FAINT, MUTED, Canvas
 from streamer.events import Contact
 
 SIGNS: dict[Contact, str] = {"good": "●", "noisy": "≈", "flat": "○", "railed": "!"}
 LEGEND = " ".join(f"{sign}{contact}" for contact, sign in SIGNS.items())
-_RIM = math.radians(112.5)  # from the vertex to the lowest ring of sites
-
-
-def flat_position(site: str) -> tuple[float, float] | None:
-    """Where a site lies in the unit disc, x to the right ear and y to the nose."""
-    if site not in positions():
-        return None
-    x, y, z = positions()[site]
-    radius, angle = math.acos(min(z, 1.0)) / _RIM, math.atan2(x, y)
-    return radius * math.sin(angle), radius * math.cos(angle)
 
 
 def head_map(quality: Mapping[str, Contact], width: int, height: int) -> Canvas:

@@ -9,10 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from streamer.events import Event, Record
-from streamer.monitoring.outputs import Log, Publishing, Recording, recording_paths
 from streamer.monitoring.runner import Output, Runner
+from streamer.outputs.log import Log
+from streamer.outputs.publisher import Publisher
+from streamer.outputs.recording import RecordingOutput, recording_paths
 
 if TYPE_CHECKING:
     from streamer.qpu.live import LiveQpu
@@ -68,13 +70,13 @@ class Monitor:
         self._lock = threading.Lock()
         self._running = len(plan.specs)
         paths = recording_paths(plan.record, plan.specs) if plan.record is not None else []
-        self.recordings = [Recording(path) for path in paths]
+        self.recordings = [RecordingOutput(path) for path in paths]
         self._log = Log(plan.log) if plan.log else None
         self.runners: list[Runner] = []
         seen: Counter[str] = Counter()
         for index, spec in enumerate(plan.specs):
             outputs: list[Output] = [*self.recordings[index : index + 1]]
-            outputs += [Publishing()] if plan.publish else []
+            outputs += [Publisher()] if plan.publish else []
             outputs += [self._log] if self._log else []
             seen[spec] += 1
             suffix = f"#{seen[spec]}" if seen[spec] > 1 else ""

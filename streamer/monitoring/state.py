@@ -8,6 +8,7 @@ from collections import deque
 from typing import Literal, NamedTuple
 
 from streamer.events import Contact, Estimate, Event, Marker, Opened, Status, Summary, View
+from streamer.sources.opening import kind_of
 from streamer.wording import numbers
 
 Phase = Literal["connecting", "streaming", "stalled", "ended", "failed"]
@@ -73,7 +74,7 @@ class SourceState:
     def simulated(self) -> bool:
         """Whether the signal is made up; known from the name even before the source opens."""
         if self.opened is None:
-            return self.name.partition(":")[0].lower() == "sim"
+            return kind_of(self.name.partition("#")[0]) == "sim"
         return self.opened.info.simulated
 
     @property
@@ -116,5 +117,5 @@ class SourceState:
         self.notes.append(status)
         if status.state in ("stalled", "failed"):
             self.phase, self.trouble, self._interrupted = status.state, status.reason, True
-        elif status.state in ("streaming", "reconnected", "changed"):
+        elif status.state in ("reconnected", "changed"):
             self.phase, self.trouble = "streaming", None

@@ -8,8 +8,8 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from streamer.estimate import window_risk
 from streamer.events import Scored
+from streamer.inference.estimate import window_risk
 from streamer.qpu.layers import Array, SplitModel, Tensors
 from streamer.qpu.plan import Load, load_of
 from streamer.qpu.readout import Readout

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.errors import InputError
-from streamer.bundle import Bundle
+from streamer.inference.bundle import Bundle
 from streamer.qpu.tasks import MAX_QUBITS, Gate, Task, Template
 
 Array = NDArray[np.floating]

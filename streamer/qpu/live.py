@@ -17,10 +17,10 @@ import msgspec
 from firmware_bridge.errors import EegscreenError
 from firmware_bridge.source import StreamInfo
 from streamer.events import Event, Opened, Scored
+from streamer.inference.selection import bundle_for
 from streamer.qpu.messages import Report, Request
 from streamer.qpu.records import QpuRecord, QpuStatus, plain_name
 from streamer.qpu.settings import QpuSettings
-from streamer.selection import bundle_for
 
 CAPACITY = 256
 _MOST_UNREAD = 10_000

@@ -6,7 +6,7 @@ from typing import Self
 
 from firmware_bridge.errors import EegscreenError
 from firmware_bridge.text import printable
-from streamer import jsonlines
+from streamer.outputs import jsonlines
 from streamer.qpu.records import QpuError, QpuPlan, QpuRecord, QpuStatus
 from streamer.qpu.store import Job
 from streamer.wording import NOT_A_DIAGNOSIS, SIMULATED_NOTE

@@ -6,8 +6,9 @@ from contextlib import closing
 from pathlib import Path
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from streamer.events import Opened, Scored, Summary
+from streamer.inference.selection import bundle_for
 from streamer.loop import watch
 from streamer.qpu.backend import Progress, open_backend, wait_for
 from streamer.qpu.batch import Batch
@@ -17,7 +18,6 @@ from streamer.qpu.plan import USUAL_QUBITS, Planner
 from streamer.qpu.records import QpuError, QpuPlan
 from streamer.qpu.settings import QpuSettings
 from streamer.qpu.tasks import Histogram
-from streamer.selection import bundle_for
 
 MAX_WINDOWS = 10_000
 _PART = 64  # windows held as signal at a time

@@ -6,7 +6,6 @@ Beside the jobs lies a copy of each bundle they need. No key and no signal is st
 
 import hashlib
 import io
-import os
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,10 +19,11 @@ import numpy as np
 from platformdirs import user_data_path
 
 from firmware_bridge.errors import EegscreenError, InputError
-from streamer.bundle import SUFFIX, Bundle
+from streamer.inference.bundle import SUFFIX, Bundle
 from streamer.qpu.batch import Batch, Origin
 from streamer.qpu.layers import SplitModel
 from streamer.qpu.tasks import Histogram
+from streamer.storage import decode_versioned, replacing
 
 FORMAT_VERSION = 1
 JobState = Literal["unconfirmed", "queued", "running", "done", "failed", "cancelled", "empty"]
@@ -56,10 +56,6 @@ class Job(msgspec.Struct, kw_only=True):
     delivered: bool = False
 
 
-class _Versioned(msgspec.Struct):
-    format_version: int
-
-
 def digest(*parts: bytes) -> str:
     """A short name for some content."""
     return hashlib.sha256(msgspec.msgpack.encode(parts)).hexdigest()[:12]
@@ -79,15 +75,7 @@ class Store:
         """Read a job, refusing a damaged one and one of a newer format."""
         path = self.folder / name / "job.json"
         with self._reading(path):
-            text = path.read_bytes()
-            if (
-                found := msgspec.json.decode(text, type=_Versioned).format_version
-            ) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} is a job of format {found}, and this eegscreen reads up to "
-                    f"{FORMAT_VERSION}. Upgrade eegscreen."
-                )
-            return msgspec.json.decode(text, type=Job)
+            return decode_versioned(path.read_bytes(), Job, f"{path} is a job", FORMAT_VERSION)
 
     def add(self, job: Job, batch: Batch | None) -> None:
         """Store a new job with all that turning its counts into risks will need."""
@@ -140,16 +128,8 @@ class Store:
 
     def _write(self, path: Path, content: bytes) -> None:
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        path.parent.mkdir(exist_ok=True)
-        partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-        try:
-            with partial.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        with replacing(path) as file:
+            file.write(content)
 
     def _write_arrays(self, path: Path, arrays: Mapping[str, np.ndarray]) -> None:
         buffer = io.BytesIO()

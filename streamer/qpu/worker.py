@@ -15,8 +15,8 @@ import numpy as np
 
 from firmware_bridge.errors import EegscreenError
 from firmware_bridge.text import printable
-from streamer.bundle import Bundle
 from streamer.events import Scored
+from streamer.inference.bundle import Bundle
 from streamer.qpu.backend import Backend, open_backend, wait_for
 from streamer.qpu.batch import Batch
 from streamer.qpu.layers import SplitModel

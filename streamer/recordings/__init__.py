@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import Source, SourceOptions
+from firmware_bridge.options import SourceOptions
+from firmware_bridge.source import Source
 from streamer.recordings import text, xdf_pieces
 from streamer.recordings.base import unreadable
 from streamer.recordings.delimited import open_delimited

@@ -10,8 +10,9 @@ import numpy as np
 from firmware_bridge.describe import describe
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS, headset_with
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.sites import sites_of
-from firmware_bridge.source import Chunk, SourceOptions
+from firmware_bridge.source import Chunk
 from streamer.recordings import stamps as timing
 from streamer.recordings.base import MAX_LABEL, Chunks, Recording
 from streamer.recordings.cells import number, numbers

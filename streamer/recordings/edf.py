@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from firmware_bridge.describe import describe, parse_unit
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import MICROVOLTS_PER, Chunk, SourceOptions, StreamInfo
+from firmware_bridge.headsets import UNICORN_RAILS
+from firmware_bridge.options import MICROVOLTS_PER, SourceOptions
+from firmware_bridge.source import Chunk, StreamInfo
 from streamer.recordings import own
 from streamer.recordings.base import (
     CHUNK_VALUES,
@@ -27,7 +29,6 @@ from streamer.recordings.edf_header import AGAIN, Header, Signal, read_header
 
 _ONSET = rb"[+-]\d{1,12}(?:\.\d*)?"
 _TIMED_LIST = re.compile(rb"(%s)(?:\x15(\d{1,12}(?:\.\d*)?))?" % _ONSET)
-_UNICORN_RANGE = 750_000
 
 
 @dataclass
@@ -135,7 +136,7 @@ def _describe(
     labels = [signal.label for signal in signals]
     kind = "BDF" if header.width == 3 else "EDF"
     unicorn = labels[:8] == [f"EEG {n}" for n in range(1, 9)] and (
-        round(signals[0].gain * 2**23) == _UNICORN_RANGE
+        round(signals[0].gain * 2**23) == UNICORN_RAILS[1]
     )
     headset = "unicorn" if unicorn else None
     # The rate and the unit are those of the EEG, so first find which signals that is.

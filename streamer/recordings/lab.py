@@ -15,7 +15,9 @@ import numpy as np
 
 from firmware_bridge.describe import describe
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import Chunk, SourceOptions, Unit
+from firmware_bridge.options import SourceOptions, Unit
+from firmware_bridge.source import Chunk
+from streamer.extras import how_to_install
 from streamer.recordings.base import CHUNK_VALUES, MAX_LABEL, Chunks, Recording, decode, placed
 
 _SIGNATURES = {
@@ -63,7 +65,7 @@ def _require_reader(path: Path, name: str, kind: str) -> None:
     if package and find_spec(package) is None:
         raise InputError(
             f"{name} is a kind of {kind} recording that needs {package} as well as mne. "
-            f"In eegscreen's source folder, run: pip install '.[lab]' {package}"
+            + how_to_install("lab", package)
         )
 
 
@@ -79,7 +81,7 @@ def _reading(name: str, kind: str) -> Iterator[None]:
     except ImportError as error:
         raise InputError(
             f"{name} is a {kind} file, and reading it needs the `lab` extra. "
-            "In eegscreen's source folder, run: pip install '.[lab]'"
+            + how_to_install("lab")
         ) from error
     except FileNotFoundError as error:
         raise InputError(

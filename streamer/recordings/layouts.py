@@ -7,17 +7,14 @@ import numpy as np
 
 from firmware_bridge.describe import parse_unit
 from firmware_bridge.errors import InputError
-from firmware_bridge.headsets import HEADSETS
+from firmware_bridge.headsets import CYTON_RAILS, HEADSETS, MUSE_RAILS, UNICORN_RAILS
+from firmware_bridge.options import Unit
 from firmware_bridge.sites import site_of
-from firmware_bridge.source import Unit
 from streamer.recordings.cells import time_of_day
 from streamer.recordings.stamps import epoch_scale
 from streamer.recordings.table import Table, cells_of
 
 _PROBE_ROWS = 200
-_CYTON_RAILS = (-187_500.0, 187_500.0)
-_MUSE_RAILS = (-1000.0, 1000.0)
-UNICORN_RAILS = (-750_000.0, 750_000.0)
 _STATED_RATE = re.compile(
     r"(?im)(?:\b(?:sampl(?:e|ing)[ _]*(?:rate|freq[a-z]*)|sampling|fs|srate|sfreq)|^\W{0,3}rate)"
     r"(?:\W{1,3}hz)?\W{1,6}(?:eeg_)?(\d{1,6}(?:[.,]\d+)?)"
@@ -74,7 +71,7 @@ def layout_of(table: Table, name: str) -> Layout:
         validity = [(column, 0.0) for column in table.labelled("validationindicator")]
         return _unicorn(plain, numbered, validity[0] if validity else None)
     if table.labelled("timestamps") and len(table.labelled("tp9|af7|af8|tp10")) == 4:
-        return replace(plain, format="muse-lsl", unit="uV", rates=(256,), rails=_MUSE_RAILS)
+        return replace(plain, format="muse-lsl", unit="uV", rates=(256,), rails=MUSE_RAILS)
     return plain
 
 
@@ -131,7 +128,7 @@ def _openbci(table: Table, plain: Layout) -> Layout:
         unit="uV",
         rates=() if headset else (200, 1600),
         headset=headset,
-        rails=_CYTON_RAILS if headset else None,
+        rails=CYTON_RAILS if headset else None,
         simulated=bool(re.search(r"(?i)board\W.*synthetic", table.preamble)),
     )
 
@@ -170,13 +167,13 @@ def _unicorn(plain: Layout, eeg: list[int], validity: tuple[int, float] | None) 
 
 # BrainFlow names no board in its files, but each has its own number of columns.
 _BOARDS: dict[int, tuple[int, str | None, tuple[float, ...], tuple[float, float] | None]] = {
-    7: (4, "muse", (256,), _MUSE_RAILS),
-    8: (4, "muse", (256,), _MUSE_RAILS),
+    7: (4, "muse", (256,), MUSE_RAILS),
+    8: (4, "muse", (256,), MUSE_RAILS),
     11: (4, "muse", (256,), None),
     12: (8, "crown", (256,), None),
     15: (4, None, (200,), None),
-    24: (8, "cyton", (250, 500, 1000), _CYTON_RAILS),
-    32: (16, "daisy", (125, 250, 500, 1000), _CYTON_RAILS),
+    24: (8, "cyton", (250, 500, 1000), CYTON_RAILS),
+    32: (16, "daisy", (125, 250, 500, 1000), CYTON_RAILS),
 }
 _SYNTHETIC = "Fz C3 Cz C4 Pz PO7 Oz PO8 F5 F7 F3 F1 F2 F4 F6 F8"
 

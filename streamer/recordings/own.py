@@ -11,11 +11,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
 from firmware_bridge.source import Chunk, StreamInfo
 from streamer.recordings.base import Chunks
 from streamer.recordings.edf_header import Header
+from streamer.storage import refuse_newer
 
 FORMAT_VERSION = 1
 GAP = "BAD_gap"
@@ -44,11 +44,7 @@ def transducer(info: StreamInfo) -> str:
 def is_own(header: Header, name: str) -> bool:
     """Whether eegscreen wrote the file. Raises `InputError` if a newer one did."""
     tag = re.match(r"eegscreen/(\d{1,9})", " ".join(header.equipment))
-    if tag and int(tag[1]) > FORMAT_VERSION:
-        raise InputError(
-            f"{name} is a recording of format {tag[1]}, and this eegscreen reads up to "
-            f"{FORMAT_VERSION}. Upgrade eegscreen."
-        )
+    refuse_newer(f"{name} is a recording", int(tag[1]) if tag else 0, FORMAT_VERSION)
     # A program that converts the file may keep its header, but not the meaning of its last bit.
     exact = all(s.offset == 0 and np.frexp(s.gain)[0] in (0, 0.5) for s in header.signals)
     return tag is not None and header.width == 3 and exact

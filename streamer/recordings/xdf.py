@@ -10,12 +10,13 @@ import numpy as np
 from firmware_bridge.counters import UnknownCounter
 from firmware_bridge.describe import describe
 from firmware_bridge.errors import InputError
+from firmware_bridge.headsets import UNICORN_RAILS
 from firmware_bridge.lsl.ownership import best_claim, claim
+from firmware_bridge.options import SourceOptions, Unit
 from firmware_bridge.sites import sites_of
-from firmware_bridge.source import Chunk, SourceOptions, StreamInfo, Unit
+from firmware_bridge.source import Chunk, StreamInfo
 from streamer.recordings import xdf_pieces as xdf
 from streamer.recordings.base import MAX_MARKERS, Chunks, Recording, placed
-from streamer.recordings.layouts import UNICORN_RAILS
 from streamer.recordings.stamps import Floats, measure_rate, nominal_rate
 from streamer.recordings.xdf_pieces import DamagedError, Piece, Stream
 

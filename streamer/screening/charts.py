@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 
+from firmware_bridge.sites import flat_position
 from streamer import wording
-from streamer.drawing.head import flat_position
 from streamer.screening.result import Moment
 
 _WIDTH = 720

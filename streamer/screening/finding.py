@@ -5,8 +5,9 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from firmware_bridge.headsets import HEADSETS
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from streamer.screening.history import Connection
+from streamer.sources.inventory import inventory
 
 _BLUETOOTH = {
     "muse_2": "Muse 2",
@@ -25,12 +26,16 @@ class Choice(NamedTuple):
 
 def search(base: Connection) -> list[Choice]:
     """The EEG streams and serial boards that are there now. Takes a second or so."""
-    from streamer.sources import discover
+    from firmware_bridge.cyton.reader import ports
 
-    return [
-        Choice(f"{found.title} ({found.detail})", replace(base, source=found.spec))
-        for found in discover()
+    streams = inventory("lsl")  # `eegscreen doctor` says what is wrong if it is unavailable
+    found = [
+        (f"{stream.name} ({stream.detail})", stream.source)
+        for stream in (streams if isinstance(streams, list) else ())
+        if stream.source
     ]
+    found += [(f"OpenBCI Cyton ({p.device})", f"serial:{p.device}") for p in ports() if p.dongle]
+    return [Choice(title, replace(base, source=source)) for title, source in found]
 
 
 def unseen(base: Connection) -> list[Choice]:

@@ -11,10 +11,10 @@ import msgspec
 from platformdirs import user_data_path
 
 from firmware_bridge.errors import EegscreenError, InputError
-from firmware_bridge.source import SourceOptions
-from streamer import jsonlines
-from streamer.newfiles import private
+from firmware_bridge.options import SourceOptions
+from streamer.outputs import jsonlines
 from streamer.screening.result import Screening
+from streamer.storage import private, refuse_newer
 
 SCHEMA_VERSION = 1
 _SCHEMA = f"""
@@ -118,11 +118,7 @@ class History:
             with closing(sqlite3.connect(target, timeout=15)) as database, database:
                 database.execute("PRAGMA secure_delete = ON")
                 (version,) = database.execute("PRAGMA user_version").fetchone()
-                if version > SCHEMA_VERSION:
-                    raise InputError(
-                        f"{self.path} is a history of version {version}, and this eegscreen reads "
-                        f"up to {SCHEMA_VERSION}. Upgrade eegscreen; the file is unchanged."
-                    )
+                refuse_newer(f"{self.path} is a history", version, SCHEMA_VERSION)
                 if version == 0:
                     database.executescript(_SCHEMA)
                 yield database

@@ -8,7 +8,7 @@ from importlib.resources import files
 
 from firmware_bridge.text import printable
 from streamer import wording
-from streamer.manifest import Figure, Manifest
+from streamer.manifest import Manifest
 from streamer.screening import charts
 from streamer.screening.page import grounds, meaning
 from streamer.screening.result import Screening
@@ -146,14 +146,10 @@ def _spectrum(screening: Screening) -> str:
     return _section("Spectrum", picture, _tag("p", caption, "muted"))
 
 
-def _figure(figure: Figure | None) -> str:
-    return f"{figure.value:.2f} ({figure.low:.2f}-{figure.high:.2f})" if figure else "-"
-
-
 def _model_card(model: Manifest) -> str:
     card = model.card
     rows = [
-        (title, _figure(card.figures[key]), _figure(card.baseline.get(key)))
+        (title, wording.figure_text(card.figures[key]), wording.figure_text(card.baseline.get(key)))
         for key, title in _MEASURES.items()
         if key in card.figures
     ]

@@ -7,8 +7,8 @@ import msgspec
 import numpy as np
 
 from firmware_bridge.headsets import HEADSETS
-from streamer.estimate import COVERAGE
 from streamer.events import Block, Estimate, Event, Opened, Raw, Summary
+from streamer.inference.estimate import COVERAGE
 from streamer.manifest import Manifest
 
 _FREQUENCIES = np.arange(1.0, 40.25, 0.5)

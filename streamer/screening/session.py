@@ -12,10 +12,11 @@ from firmware_bridge.errors import EegscreenError
 from streamer.events import Estimate, Event, Opened, Status, Summary, View
 from streamer.monitoring.headless import GRACE_SECONDS
 from streamer.monitoring.monitor import Watch, watch_lazily
-from streamer.monitoring.outputs import Recording
 from streamer.monitoring.runner import Runner
+from streamer.outputs.recording import RecordingOutput
 from streamer.screening.history import Connection, History
 from streamer.screening.result import Collector, Screening
+from streamer.sources.opening import kind_of
 
 Step = Literal["fit", "starting", "rest"]
 
@@ -28,7 +29,7 @@ STALL_SECONDS = 60.0
 
 def is_recording(source: str) -> bool:
     """Whether a source is a file, whose electrodes nobody can adjust any more."""
-    return source.partition(":")[0].lower() not in ("lsl", "brainflow", "serial", "sim")
+    return kind_of(source) == "recording"
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class Session:
 
     def _prepare_rest(self) -> None:
         if self.request.record:
-            self.runner.outputs.append(Recording(self.request.record))
+            self.runner.outputs.append(RecordingOutput(self.request.record))
         self.step = "starting"
 
     def _run(self, after: threading.Event | None) -> None:

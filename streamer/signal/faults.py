@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from enum import Enum
 
+from firmware_bridge.text import listed
+
 _NAMED_SITES = 6
 
 
@@ -31,7 +33,4 @@ class Fault(Enum):
 
     def advice(self, sites: Sequence[str] = ()) -> str:
         """The sentence to show."""
-        named = ", ".join(sites[:_NAMED_SITES])
-        if len(sites) > _NAMED_SITES:
-            named += f" and {len(sites) - _NAMED_SITES} more"
-        return self.value.format(sites=named)
+        return self.value.format(sites=listed(sites, _NAMED_SITES))

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.source import Source
-from streamer.events import Block
 from streamer.manifest import ChainSettings
 from streamer.signal.faults import Fault
 from streamer.signal.windows import Window, Windower
-from streamer.timeline import Timeline
+from streamer.timeline.timeline import Timeline
 
 
 def cut_recording(
@@ -26,14 +25,7 @@ def cut_recording(
             f"{source.info.name} lacks {', '.join(windower.montage.absent)}, and has too few sites "
             "to interpolate them from. Choose sites that it has with --channels."
         )
-    for block in _blocks(source):
+    for block in Timeline(source.info).blocks(source):
         for window in windower.push(block):
             keep = gate or window.fault is Fault.SOURCE
             yield window if keep else replace(window, fault=None, reason=None)
-
-
-def _blocks(source: Source) -> Iterator[Block]:
-    timeline = Timeline(source.info)
-    while (chunk := source.read(1.0)) is not None:
-        yield from (item for item in timeline.push(chunk) if isinstance(item, Block))
-    yield from (item for item in timeline.flush() if isinstance(item, Block))

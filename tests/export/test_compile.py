@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +13,10 @@ from firmware_bridge.errors import InputError
 from models.architectures import architecture
 from models.architectures.qeegnet import QEEGNet
 from models.architectures.quanvnext import QuanvNeXt
+from models.runs.folder import TrainedRun, save_run
 from models.training.neural import NeuralModel
-from models.training.runs import TrainedRun, save_run
 from models.windowset import Signal
-from streamer.bundle import Bundle
+from streamer.inference.bundle import Bundle
 from streamer.manifest import Calibration, ChainSettings
 from streamer.qpu.layers import SplitModel
 
@@ -149,6 +150,6 @@ def test_the_command_exports_a_saved_run(tmp_path, eegscreen):
     out = tmp_path / "new folder" / "mine.eegmodel"
     done = eegscreen("export", tmp_path, "--out", out)
     assert (done.returncode, done.stderr) == (0, "")
-    assert "PennyLane, torch and onnxruntime agree" in done.stdout
+    assert {"PennyLane", "torch", "onnxruntime"} <= set(json.loads(done.stdout)["parity"])
     assert Bundle(out).manifest.name == "mine"
     np.testing.assert_allclose(Bundle(out).logits(WINDOWS), model.logits(WINDOWS), atol=1e-5)

@@ -9,7 +9,7 @@ from export.graph import to_onnx
 from firmware_bridge.errors import EegscreenError
 from models.architectures.quanvnext import QuanvNeXt
 from models.quantum.quanv import Quanv1D
-from streamer.bundle import open_session
+from streamer.inference.bundle import open_session
 from tests.models.quantum.cases import circuits_with_input, layers_with_input
 
 

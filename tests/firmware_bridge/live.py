@@ -9,8 +9,10 @@ import numpy as np
 
 from firmware_bridge.cyton.emulator import Emulator
 from firmware_bridge.lsl.library import load
+from firmware_bridge.options import source_options
 from firmware_bridge.simulator import SimulatedSource
-from firmware_bridge.source import Chunk, SourceOptions
+from firmware_bridge.source import Chunk
+from streamer.sources.inventory import inventory
 
 MUSE = ["TP9", "AF7", "AF8", "TP10"]
 PATIENT = {"wait": "60", "markers": "none"}
@@ -22,7 +24,7 @@ def unique(name="test"):
 
 
 def options(connection=None, **flags):
-    return SourceOptions(connection=PATIENT | (connection or {}), **flags)
+    return source_options(connection=PATIENT | (connection or {}), **flags)
 
 
 def outlet(name, labels=MUSE, *, kind="EEG", rate=256, unit="microvolts", **about):
@@ -91,3 +93,7 @@ def emulated(rows, speed=10.0, **keywords):
         finally:
             stop.set()
             thread.join()
+
+
+def eeg_streams():
+    return [stream for stream in inventory("lsl") if stream.source]

@@ -5,8 +5,8 @@ import pytest
 
 from firmware_bridge.counters import UnknownCounter, board_counter
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import SourceOptions
-from streamer.sources import open_source
+from firmware_bridge.options import SourceOptions, source_options
+from streamer.sources.opening import open_source
 from tests.firmware_bridge.live import gather, simulated
 
 
@@ -52,7 +52,7 @@ def test_the_playback_board_gives_its_file_once_with_its_losses_and_ends(tmp_pat
 )
 def test_a_board_that_cannot_be_used_is_refused_with_the_remedy(board, settings, message):
     with pytest.raises(InputError, match=message):
-        open_source(f"brainflow:{board}", SourceOptions(connection=settings))
+        open_source(f"brainflow:{board}", source_options(connection=settings))
 
 
 @pytest.mark.parametrize(

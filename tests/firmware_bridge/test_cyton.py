@@ -10,8 +10,8 @@ from firmware_bridge.cyton import reader
 from firmware_bridge.cyton.protocol import Decoder, encode
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
-from firmware_bridge.source import SourceOptions
-from streamer.sources import open_source
+from firmware_bridge.options import SourceOptions
+from streamer.sources.opening import open_source
 from tests.firmware_bridge.live import emulated, gather
 
 STEP = 4.5e6 / 24 / (2**23 - 1)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from firmware_bridge.describe import MAX_CHANNELS, describe, parse_unit
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.sites import positions, site_of, sites_of
-from firmware_bridge.source import SourceOptions
 
 MUSE = ("TP9", "AF7", "AF8", "TP10")
 STREAM = ["Timestamp", *MUSE, "Right AUX"]

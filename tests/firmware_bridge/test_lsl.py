@@ -11,9 +11,18 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
 from firmware_bridge.lsl.library import quiet, read_settings
 from streamer.events import Block
-from streamer.sources import discover, open_source
-from streamer.timeline import Timeline
-from tests.firmware_bridge.live import MUSE, gather, options, outlet, send, unique, until
+from streamer.sources.opening import open_source
+from streamer.timeline.timeline import Timeline
+from tests.firmware_bridge.live import (
+    MUSE,
+    eeg_streams,
+    gather,
+    options,
+    outlet,
+    send,
+    unique,
+    until,
+)
 
 EPOC, CYTON, DAISY, UNICORN = (HEADSETS[n].sites for n in ("epoc", "cyton", "daisy", "unicorn"))
 EMOTIV = ["Timestamp", "Counter", "Interpolate", *EPOC, "HardwareMarker", "Markers"]
@@ -86,7 +95,7 @@ def test_emotivs_counter_and_its_interpolated_samples_show_what_was_lost():
 def test_two_streams_of_one_name_are_listed_with_a_way_to_choose():
     name = unique()
     streams = [outlet(name, source_id="left"), outlet(name, ["O1", "O2"], source_id="right")]
-    until(lambda: sum(found.title == name for found in discover()) == len(streams))
+    until(lambda: sum(found.name == name for found in eeg_streams()) == len(streams))
     with pytest.raises(InputError, match="2 EEG streams") as refusal:
         open_source(f"lsl:{name}", options())
     choices = re.findall(r"lsl:\S+", str(refusal.value))
@@ -106,7 +115,7 @@ def test_motion_pulse_and_spectra_that_share_the_name_are_no_ambiguity():
 def test_a_name_that_is_not_there_lists_those_that_are_as_plain_text():
     name = unique("\x1b[31m'[red]")
     stream = outlet(name, source_id="x")
-    until(lambda: any(found.title == name for found in discover()))
+    until(lambda: any(found.name == name for found in eeg_streams()))
     with pytest.raises(InputError, match="No EEG stream called 'absent'") as refusal:
         open_source("lsl:absent", options({"wait": "1"}))
     assert name[-8:] in str(refusal.value)
@@ -134,7 +143,8 @@ def test_the_users_own_configuration_stays_in_force_and_its_log_off_the_terminal
     text = LOOPBACK.read_text().replace("[lab]", f"[lab]\nSessionID = {session}")
     config.write_text(re.sub(r"level = \S+", "level = 9", text))
     script = (
-        "from tests.firmware_bridge.live import *; from streamer.sources import open_source\n"
+        "from tests.firmware_bridge.live import *\n"
+        "from streamer.sources.opening import open_source\n"
         "stream, motion = outlet('only'), outlet('moves', 3, kind='ACC')\n"
         "with open_source('lsl', options()) as source:\n"
         "    print(source.info.name, stream.get_info().session_id())"

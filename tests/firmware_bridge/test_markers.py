@@ -8,7 +8,7 @@ import pytest
 from firmware_bridge.lsl.library import load
 from firmware_bridge.lsl.ownership import best_claim, claim
 from firmware_bridge.lsl.streams import Announced
-from streamer.sources import open_source
+from streamer.sources.opening import open_source
 from tests.firmware_bridge.live import options, outlet, send, unique, until
 
 

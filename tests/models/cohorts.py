@@ -5,6 +5,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
+from firmware_bridge.headsets import HEADSETS
 from models.contract import Architecture, Model
 from models.windowset import Cut, Signal, WindowSet
 from streamer.manifest import ChainSettings
@@ -40,6 +41,17 @@ def write_cohort(folder, healthy=6, depressed=6, seed=0):
         for n in range(1, count + 1):
             write_edf(folder / f"{kind} S{n} EC.edf", eeg([seed, len(kind), n], beta=beta))
     return folder
+
+
+def write_table(path):
+    """Another clinic's band power."""
+    columns = [f"{band}_{site}" for band in ("alpha", "beta") for site in HEADSETS["cap"].sites]
+    powers = np.random.default_rng(0).lognormal(size=(10, len(columns))).round(4)
+    rows = [["label", *columns]]
+    rows += [[("healthy", "depressed")[n % 2], *map(str, row)] for n, row in enumerate(powers)]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("".join(",".join(row) + "\n" for row in rows))
+    return path
 
 
 def made_cut(person, label, *, cohort="c", condition="closed", group="", windows=12, loud=None):

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from models.cohorts import cutting, load_cohort
 from models.cohorts.copies import overlaps
 from models.cohorts.cutting import cut_cohort

@@ -9,14 +9,15 @@ from scipy.special import expit
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
 from models.architectures import architecture
+from models.architectures.ensemble.augment import Equipment, lab_signatures
+from models.architectures.ensemble.network import BandLevels
+from models.architectures.ensemble.tables import read_tables
 from models.contract import Run
-from models.ensemble.augment import Equipment, lab_signatures
-from models.ensemble.network import BandLevels
-from models.ensemble.tables import read_tables
 from models.training.calibration import calibrate
 from models.windowset import Cut, Signal, WindowSet
-from streamer.estimate import log_odds
+from streamer.inference.estimate import log_odds
 from streamer.manifest import ChainSettings
+from tests.models.cohorts import write_table
 
 SIGNAL = Signal(HEADSETS["muse"].sites, ChainSettings(), ("healthy", "depressed"))
 FREQUENCIES = np.fft.rfftfreq(512, 1 / 64)
@@ -108,3 +109,17 @@ def test_the_tables_keep_depression_and_health_alone(data, tmp_path):
     (tmp_path / "x.csv").write_text("label,alpha_Fp1\nhealthy,1\n")
     with pytest.raises(InputError, match="beta_SITE"):
         read_tables(tmp_path, SIGNAL.sites)
+
+
+def test_a_table_saved_by_a_european_spreadsheet_reads_the_same(tmp_path):
+    path = write_table(tmp_path / "clinic.csv")
+    [plain] = read_tables(tmp_path, SIGNAL.sites)
+    path.write_text(path.read_text().replace(",", ";").replace(".", ",").upper(), "utf-16")
+    [saved] = read_tables(tmp_path, SIGNAL.sites)
+    np.testing.assert_array_equal(saved.levels, plain.levels)
+    assert saved.labels.tolist() == [0, 1] * 5
+
+
+def test_a_short_run_leaves_no_trace_of_the_norms_start(fitted):
+    norm = fitted[0].net.nets[0].body.blocks[0].b[1]
+    assert norm.running_var.max() < 0.1  # ten steps alone would leave 0.35 of the starting 1

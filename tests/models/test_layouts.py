@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from models.cohorts import load_cohort
 from models.cohorts.arrays import blocks
 from models.cohorts.cutting import cut_cohort

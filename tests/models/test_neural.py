@@ -8,7 +8,8 @@ from torch.optim import Adam
 from firmware_bridge.errors import EegscreenError, InputError
 from models.contract import Run
 from models.training import loop
-from models.training.neural import NeuralModel, Recipe
+from models.training.loop import Recipe
+from models.training.neural import NeuralModel
 from models.windowset import Cut, Signal, WindowSet
 from streamer.manifest import ChainSettings
 

@@ -11,12 +11,13 @@ import pytest
 from firmware_bridge.errors import InputError
 from models.architectures import architecture
 from models.cohorts import load_cohort
+from models.cohorts.protocol import Protocol
+from models.runs.folder import load_run
+from models.runs.train import train
 from models.training import loop
-from models.training.protocol import Protocol
-from models.training.runs import load_run
-from models.training.train import train
 from streamer.cli.main import main
-from tests.models.cohorts import SITES, write_cohort
+from streamer.inference.bundle import Bundle
+from tests.models.cohorts import SITES, eeg, write_cohort, write_edf, write_table
 
 PNG = b"\x89PNG"
 
@@ -32,7 +33,7 @@ def run(monkeypatch, capsys, tmp_path):
 
     def command(*arguments, status=0, terminal=False):
         monkeypatch.setattr(sys, "argv", ["eegscreen", *map(str, arguments)])
-        monkeypatch.setattr("streamer.jsonlines.wanted", lambda flag: not terminal)
+        monkeypatch.setattr("streamer.outputs.jsonlines.wanted", lambda flag: not terminal)
         with pytest.raises(SystemExit) as ended:
             main()
         out, err = capsys.readouterr()
@@ -167,3 +168,34 @@ def test_a_run_of_the_first_format_still_opens():
     assert trained.model.logits(trained.windows)[:, 0, 1] == pytest.approx(
         [0.7506, -0.6689], abs=1e-3
     )
+
+
+def test_a_simulated_cohort_stays_marked_from_the_audit_to_the_bundle(run, tmp_path):
+    rows = ["path,person,label"]
+    for n in range(6):
+        flags = f"--option=seed={n}", "--duration=30", "--speed=max", f"--record={n}.bdf"
+        run("monitor", "sim:muse", *flags)
+        rows.append(f"{n}.bdf,p{n},{('healthy', 'depressed')[n % 2]}")
+    Path("made.csv").write_text("\n".join(rows))
+    for command in ("audit", "evaluate --arch bandpower --quick", "train --arch bandpower --out r"):
+        records, err = run(*command.split(), "made.csv")
+        assert {record["simulated"] for record in records} == {True}
+        assert "SIMULATED" in err + str(records)
+    [bundle], _ = run("export", "r", "--out", "made.eegmodel")
+    assert (bundle["type"], bundle["path"]) == ("bundle", "made.eegmodel")
+    assert "SIMULATED" in " ".join(bundle["card"]["limits"])
+    assert "SIMULATED" in run("export", "r", "--out", "made.eegmodel", terminal=True)[0]
+
+
+def test_rebuild_reports_on_the_labelled_cohort_alone(run, tmp_path):
+    write_cohort(tmp_path / "husm", 5, 5)
+    for n in range(3):
+        write_edf(tmp_path / "eegmat" / f"Subject0{n}_1.edf", eeg([9, n]))
+    write_table(tmp_path / "bandpower" / "clinic.csv")
+    flags = "--headset=brainbit", "--repeats=1", "--quick", "--out=made"
+    [record], _ = run("rebuild", ".", *flags)
+    card = Bundle(Path(record["path"])).manifest.card
+    assert (card.people, card.stand_in) == (10, "a clinic's cap")
+    assert "shortened" in card.method
+    assert card.baseline["auc"].value > 0.9
+    assert card.checks["eegmat elevated"].high > 0.5  # three people prove little

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import signal
 
 from firmware_bridge.headsets import HEADSETS
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.simulator import SimulatedSource
-from firmware_bridge.source import Chunk, SourceOptions, StreamInfo
+from firmware_bridge.source import Chunk, StreamInfo
 from streamer.pipeline import Pipeline
 from streamer.recordings import open_recording
 from streamer.signal.spline import interpolation

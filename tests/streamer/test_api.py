@@ -49,6 +49,20 @@ def test_misuse_names_its_remedy():
         next(estimates("sim", mains=55))
 
 
+def test_arguments_are_read_as_the_flags_are(tmp_path):
+    take, path = simulated("muse", 24), tmp_path / "bare.csv"
+    np.savetxt(path, take.data, "%.3f", ",")
+    *_, by_headset = estimates(path, headset="Muse", unit="uv")
+    *_, by_channels = estimates(path, channels="TP9, AF7, AF8, TP10", rate=256)
+    estimator = Estimator("TP9,AF7,AF8,TP10", 256)
+    estimator.push(take.data)
+    assert by_headset.risk == by_channels.risk == pytest.approx(estimator.finish().risk, abs=1e-3)
+    with pytest.raises(InputError, match="Try stream"):
+        next(estimates(path, options={"strem": 1}))
+    with pytest.raises(InputError, match="rows of numbers"):
+        Estimator(take.sites, 256).push([["a"] * 4])
+
+
 def test_importing_is_light_and_turns_telemetry_off(monkeypatch):
     monkeypatch.delenv("ORT_DISABLE_TELEMETRY")
     code = (

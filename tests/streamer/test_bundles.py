@@ -9,8 +9,9 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
 from firmware_bridge.sites import positions
 from firmware_bridge.source import StreamInfo
-from streamer.bundle import Bundle
-from streamer.selection import bundle_for, shipped
+from streamer.inference.bundle import Bundle
+from streamer.inference.selection import bundle_for, open_bundle, shipped
+from streamer.wording import track_record
 from tests.streamer.signals import simulated
 
 ROOT = Path(__file__).parents[2]
@@ -33,6 +34,7 @@ def test_each_headset_has_its_bundle_and_an_honest_card(headset):
     assert "shortened" not in card.method
     assert "second hand" in " ".join(card.data)
     assert "never a diagnosis" in card.limits[0]
+    assert ("a clinic's cap" in track_record(card)) == (headset.name != "cap")
 
 
 def test_the_bundles_are_small_and_the_docs_hold_their_figures():
@@ -47,6 +49,14 @@ def test_other_layouts_get_the_best_fit():
     assert chosen(CAP[2:]) == "cap"
     assert chosen([*HEADSETS["muse"].sites, "Cz", "ch6"]) == "muse"
     assert chosen(CAP, model=Path("muse")) == "muse"
+
+
+def test_sources_share_a_model_file_until_it_changes(tmp_path):
+    path = tmp_path / "mine.eegmodel"
+    path.write_bytes(shipped()["muse"].path.read_bytes())
+    assert open_bundle(path) is open_bundle(path)
+    path.write_bytes(shipped()["cap"].path.read_bytes())
+    assert open_bundle(path).manifest.name == "cap"
 
 
 def test_a_layout_without_a_model_is_told_how_to_get_one():

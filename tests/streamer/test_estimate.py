@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from streamer.estimate import Evidence
+from streamer.inference.estimate import Evidence
 from streamer.manifest import Calibration, ChainSettings
 
 PLAIN = Calibration(weights=(0.5, 0.5), window_spread=0.5)

@@ -12,10 +12,12 @@ import numpy as np
 import pytest
 
 from firmware_bridge.headsets import HEADSETS
-from streamer import checkup, jsonlines, selection
+from streamer import checkup
+from streamer.inference import selection
 from streamer.loop import watch
+from streamer.outputs import jsonlines
 from streamer.screening.history import History
-from streamer.sources import open_source
+from streamer.sources.opening import open_source
 from tests.firmware_bridge.live import options, outlet, simulated, unique
 
 PATIENT = ("--option", "wait=120", "--option", "markers=none")

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +12,15 @@ import pytest
 from firmware_bridge.errors import InputError
 from firmware_bridge.lsl.library import load
 from firmware_bridge.source import Chunk, StreamInfo
-from streamer.bridging import bridge
 from streamer.events import Estimate, Marker, Opened, Status, Summary
 from streamer.loop import watch
-from streamer.publish import Publisher
+from streamer.outputs.publisher import Publisher
 from streamer.recordings.base import Recording
-from streamer.sources import discover, open_source
+from streamer.relay.bridge import bridge
+from streamer.sources.opening import open_source
 from tests.firmware_bridge.live import (
     MUSE,
+    eeg_streams,
     emulated,
     options,
     outlet,
@@ -168,18 +169,18 @@ def test_published_estimates_reach_a_client_and_are_never_taken_for_eeg():
     stream = outlet(name)
     events = watch(f"lsl:{name}", options(), duration=25)
     published = f"eegscreen-risk lsl:{name}"
-    with Publisher() as publisher:
-        publisher.send(next(events))
+    with closing(Publisher()) as publisher:
+        publisher.take(next(events))
         inlet = load().StreamInlet(load().resolve_byprop("name", published, timeout=60)[0])
         labels = inlet.info(60).get_channel_labels()
         inlet.open_stream(60)
         send(stream, EEG, UNIX)
         estimates = [event for event in events if isinstance(event, Estimate)]
         for estimate in estimates:
-            publisher.send(estimate)
+            publisher.take(estimate)
         until(lambda: inlet.samples_available() >= len(estimates))
         rows = inlet.pull_chunk()[0]
-        assert published not in [found.title for found in discover()]
+        assert published not in [found.name for found in eeg_streams()]
         with pytest.raises(InputError, match="estimates that eegscreen publishes"):
             open_source(f"lsl:{published}", options({"wait": "2"}))
     last, got = estimates[-1], dict(zip(labels, rows[-1], strict=True))

@@ -7,9 +7,9 @@ import pytest
 
 from firmware_bridge.errors import InputError, SourceLostError
 from firmware_bridge.source import Chunk, Source, StreamInfo
-from streamer.clock import Clock
 from streamer.events import Estimate, Opened, Status, Summary, View
 from streamer.loop import watch
+from streamer.sources.clock import Clock
 from tests.firmware_bridge.live import MUSE, simulated
 
 INFO = StreamInfo("lsl:test", 256, tuple(MUSE), live=True)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.pumped import PROMPT_SECONDS, PUMP_SECONDS, PumpedSource
-from firmware_bridge.source import Chunk, SourceOptions
+from firmware_bridge.source import Chunk
 from streamer.loop import watch
 from tests.streamer.test_loop import INFO, FakeClock, Scripted
 

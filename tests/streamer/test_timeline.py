@@ -9,10 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from firmware_bridge.source import Chunk, SourceOptions, StreamInfo
+from firmware_bridge.options import SourceOptions
+from firmware_bridge.source import Chunk, StreamInfo
 from streamer.events import Block, Marker, Status
 from streamer.recordings import open_recording
-from streamer.timeline import Timeline
+from streamer.timeline.timeline import Timeline
 
 RATE = 256
 INFO = StreamInfo("test", RATE, ("TP9", "AF7", "AF8", "TP10"))

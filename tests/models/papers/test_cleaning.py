@@ -6,10 +6,11 @@ from scipy.signal import butter, sosfiltfilt, welch
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
-from firmware_bridge.source import Chunk, SourceOptions, StreamInfo
-from models.cleaning import cleaned, parse_steps
+from firmware_bridge.options import SourceOptions
+from firmware_bridge.source import Chunk, StreamInfo
 from models.cohorts.arrays import blocks
-from models.training.protocol import Protocol
+from models.cohorts.cleaning import cleaned, parse_steps
+from models.cohorts.protocol import Protocol
 from streamer.recordings import open_recording
 from streamer.recordings.base import Recording
 from tests.models.papers.conftest import SITES, simulate

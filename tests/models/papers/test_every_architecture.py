@@ -6,14 +6,14 @@ import pytest
 from export.compile import export_run
 from export.parity import TOLERANCE
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from models.architectures import architecture, names
 from models.cohorts.cutting import cut_cohort
+from models.cohorts.protocol import Protocol
 from models.contract import Run
-from models.training.calibration import judge
-from models.training.protocol import Protocol
-from models.training.runs import load_run
-from models.training.train import train
+from models.evaluation.scoring import judge
+from models.runs.folder import load_run
+from models.runs.train import train
 from streamer.scoring import score_one
 from tests.conftest import ROOT
 from tests.models.papers.conftest import SITES

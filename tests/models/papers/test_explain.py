@@ -12,19 +12,19 @@ from typer.testing import CliRunner
 
 from export.compile import export_run
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from models.architectures import architecture
+from models.cohorts.protocol import Protocol
 from models.contract import Run
 from models.explain.attribution import attribute
 from models.explain.layers import body_of, look_inside
 from models.explain.noise import Trial, likeness, uncertainty
 from models.explain.recording import explain_recording, shown
+from models.runs.train import train
 from models.thinning import thinned
-from models.training.protocol import Protocol
-from models.training.train import train
-from streamer.bundle import Bundle
 from streamer.cli.main import build_app
-from streamer.estimate import log_odds
+from streamer.inference.bundle import Bundle
+from streamer.inference.estimate import log_odds
 from streamer.manifest import Calibration
 from streamer.recordings import open_recording
 from streamer.scoring import score_one

@@ -10,12 +10,12 @@ from scipy import ndimage, signal
 from export.graph import to_onnx
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
-from models.architectures import architecture, settle_options, sieptnet
+from models.architectures import architecture, sieptnet
 from models.architectures.actsnet import Attention
 from models.architectures.sobel import SobelLayer
 from models.contract import Run
 from models.windowset import Signal
-from streamer.bundle import open_session
+from streamer.inference.bundle import open_session
 from streamer.manifest import ChainSettings
 
 NETWORKS = ["sobel", "sieptnet", "actsnet", "inceptiontime"]
@@ -24,7 +24,7 @@ SMALL = {"actsnet": {"filters": "8,6,4"}, "inceptiontime": {"filters": "2"}}
 
 def build(name, what, **options):
     chosen = architecture(name)
-    return chosen.build(what, settle_options(chosen, SMALL.get(name, {}) | options))
+    return chosen.build(what, chosen.settled(SMALL.get(name, {}) | options))
 
 
 def noise(*shape):

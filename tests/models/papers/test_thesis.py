@@ -8,7 +8,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from firmware_bridge.headsets import HEADSETS
-from models.architectures import architecture, settle_options
+from models.architectures import architecture
 from models.architectures.qsvm import QuantumSvm
 from models.contract import Run
 from models.thesis import booster
@@ -122,7 +122,7 @@ def test_the_sampled_kernel_scatters_like_8192_shots_in_pennylane():
 def test_the_qsvm_gives_the_same_answers_on_aer(windows):
     few = replace(windows, cuts=windows.cuts[:4])
     chosen = architecture("qsvm")
-    on_aer = chosen.build(few.signal, settle_options(chosen, {"backend": "aer"}))
+    on_aer = chosen.build(few.signal, chosen.settled({"backend": "aer"}))
     exact = QuantumSvm(few.signal, exact_kernel)
     for model in (on_aer, exact):
         model.fit(few, Run(quick=True))

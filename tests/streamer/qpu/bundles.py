@@ -3,8 +3,8 @@
 import numpy as np
 
 from firmware_bridge.headsets import HEADSETS
-from firmware_bridge.source import SourceOptions
-from streamer.bundle import write_bundle
+from firmware_bridge.options import SourceOptions
+from streamer.inference.bundle import write_bundle
 from streamer.manifest import FORMAT_VERSION, Calibration, ChainSettings, Manifest
 from streamer.qpu.runs import read_batch
 

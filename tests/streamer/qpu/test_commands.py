@@ -8,8 +8,8 @@ import msgspec
 import pytest
 
 from firmware_bridge.headsets import HEADSETS
-from streamer import jsonlines
-from streamer.bundle import Bundle, write_bundle
+from streamer.inference.bundle import Bundle, write_bundle
+from streamer.outputs import jsonlines
 from streamer.qpu.store import Store
 from tests.streamer.qpu.bundles import batch_of
 from tests.streamer.qpu.helpers import qpu

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from edfio import Bdf, BdfSignal, Edf, EdfSignal
 
-from firmware_bridge.source import SourceOptions, StreamInfo
+from firmware_bridge.options import SourceOptions
+from firmware_bridge.source import StreamInfo
 from streamer.recordings import open_recording
 from tests.streamer.signals import simulated
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from streamer.inspection import inspect
 from streamer.recordings import delimited
 from streamer.recordings.text import MAX_LINE

@@ -53,6 +53,13 @@ def test_a_header_in_a_legacy_encoding_reads_and_keeps_its_name_to_itself(saved,
     assert "ller" not in repr(found.info).replace(found.info.name, "")
 
 
+def test_nanovolts_are_read_as_the_specification_allows(saved):
+    content = edf_bytes(samples() * 1000).replace(b"uV      ", b"nV      ")
+    found = load(saved(content))
+    assert found.info.unit == "uV"
+    np.testing.assert_allclose(found.data, samples(), atol=0.01)
+
+
 def test_mixed_units_and_rates(saved):
     data = samples()
     signals = [

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from streamer.cli.inspect import rows
 from streamer.inspection import inspect
 from streamer.recordings.folders import recordings_in

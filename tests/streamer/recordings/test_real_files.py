@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from firmware_bridge.headsets import HEADSETS
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from streamer.events import Estimate, Scored
 from streamer.inspection import inspect
 from streamer.loop import watch

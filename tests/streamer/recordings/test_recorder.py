@@ -14,11 +14,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.source import Chunk, SourceOptions, StreamInfo
+from firmware_bridge.options import SourceOptions
+from firmware_bridge.sites import positions
+from firmware_bridge.source import Chunk, StreamInfo
 from streamer.events import Block, Raw
 from streamer.inspection import inspect
+from streamer.outputs.recorder import MAX_FILL_SECONDS, Recorder
 from streamer.pipeline import Pipeline
-from streamer.recorder import MAX_FILL_SECONDS, Recorder
+from streamer.recordings.edf_header import read_header
 from streamer.scoring import score_one
 from tests.conftest import ROOT
 from tests.streamer.recordings.files import MUSE, load, samples
@@ -173,7 +176,7 @@ import resource, sys, pathlib, numpy
 from firmware_bridge.errors import EegscreenError
 from firmware_bridge.source import StreamInfo
 from streamer.events import Block
-from streamer.recorder import Recorder
+from streamer.outputs.recorder import Recorder
 resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 with Recorder(pathlib.Path(sys.argv[1]), StreamInfo("x", 256.0, ("O1", "O2"))) as recorder:
     for second in range(20):
@@ -200,3 +203,16 @@ def test_the_first_format_still_opens_and_a_newer_one_is_refused(saved):
     assert np.isnan(found.data).sum() == 12
     with pytest.raises(InputError, match=r"format 2.*Upgrade"):
         load(saved(sample.read_bytes().replace(b"eegscreen/1", b"eegscreen/2")))
+
+
+@pytest.mark.parametrize(("width", "rate"), [(19, 2048.0), (64, 1000.0), (80, 333.333)])
+def test_a_dense_cap_keeps_to_the_specifications_record_size(path, width, rate):
+    info = replace(INFO, rate=rate, channels=tuple(positions())[:width], headset=None)
+    data = np.random.default_rng(0).normal(0, 20, (1500, width))
+    with Recorder(path, info) as recorder:
+        recorder.write(Block(0.0, data))
+    with path.open("rb") as file:
+        assert read_header(file, "").record_size <= 61_440
+    found = load(path)
+    assert found.info.rate == rate
+    np.testing.assert_allclose(found.data, data, atol=0.13)

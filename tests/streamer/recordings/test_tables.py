@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
-from firmware_bridge.source import SourceOptions
+from firmware_bridge.options import SourceOptions
 from streamer.inspection import inspect
 from streamer.recordings.base import CHUNK_VALUES
 from streamer.recordings.cells import number

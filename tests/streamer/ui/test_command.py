@@ -12,8 +12,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer import jsonlines
 from streamer.cli import monitor
+from streamer.outputs import jsonlines
 from streamer.screening.history import History
 from tests.streamer.ui.script import HOSTILE, PATIENCE, run
 

@@ -169,3 +169,16 @@ def test_another_headset_of_the_same_name_never_becomes_the_result():
 def test_rounding_never_claims_certainty_or_crosses_the_threshold():
     shown = [wording.risk_percent(risk) for risk in (0.0, 0.497, 0.5, 0.503, 0.996)]
     assert shown == ["1%", "49%", "50%", "51%", "99%"]
+
+
+async def test_a_headset_that_is_started_late_appears_by_itself():
+    found = []
+    async with guided(found) as (pilot, source, _):
+        await pilot.press("enter")
+        await sees(pilot, "No headset was found")
+        found.append(MUSE)
+        await sees(pilot, MUSE.title)
+        assert not source.calls
+        await pilot.press("enter")
+        await sees(pilot, "Connecting")
+        assert pilot.app.session.connection == MUSE.connection

@@ -49,7 +49,7 @@ def test_a_newer_or_damaged_history_is_refused_and_left_alone():
     history.add(screening())
     with closing(sqlite3.connect(history.path)) as database:
         database.execute("PRAGMA user_version = 2")
-    for content, words in ((history.path.read_bytes(), "version 2"), (b"junk" * 999, "damaged")):
+    for content, words in ((history.path.read_bytes(), "format 2"), (b"junk" * 999, "damaged")):
         history.path.write_bytes(content)
         with pytest.raises(InputError, match=words):
             history.add(screening())

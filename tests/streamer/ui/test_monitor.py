@@ -8,8 +8,8 @@ import pytest
 from firmware_bridge.errors import InputError
 from streamer.events import Marker, Status, Summary
 from streamer.monitoring.monitor import Monitor, Plan
-from streamer.monitoring.outputs import recording_paths
 from streamer.monitoring.runner import Runner
+from streamer.outputs.recording import recording_paths
 from tests.streamer.ui import script
 from tests.streamer.ui.script import HOSTILE, PATIENCE, Cued
 

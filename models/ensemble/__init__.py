@@ -1,1 +1,0 @@
-"""The parts of the shipped ensemble; `models.architectures.ensemble` puts them together."""
