@@ -66,11 +66,18 @@ class Bundle:
     def _load(self, graph: str) -> "InferenceSession":
         content = self._part(f"{graph}.onnx")
         try:
-            return open_session(content)
+            session = open_session(content)
         except Exception as error:  # onnxruntime's errors share no narrower base
             raise InputError(
                 f"onnxruntime cannot load the graph in {self.path} ({error}). {_REMEDY}"
             ) from error
+        wanted = {"window": [len(self.manifest.sites), self.manifest.chain.samples]}
+        if graph == "model" and {x.name: x.shape[1:] for x in session.get_inputs()} != wanted:
+            raise InputError(
+                f"The graph in {self.path} does not read the windows that its manifest describes. "
+                f"{_REMEDY}"
+            )
+        return session
 
     def logits(self, windows: NDArray[np.float32]) -> NDArray[np.float32]:
         """(batch, sites, samples) in microvolts to (batch, members, classes)."""

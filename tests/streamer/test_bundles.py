@@ -9,7 +9,7 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import HEADSETS
 from firmware_bridge.sites import positions
 from firmware_bridge.source import StreamInfo
-from streamer.inference.bundle import Bundle
+from streamer.inference.bundle import Bundle, write_bundle
 from streamer.inference.selection import bundle_for, open_bundle, shipped
 from streamer.wording import track_record
 from tests.streamer.signals import simulated
@@ -97,3 +97,10 @@ def test_damaged_and_newer_bundles_are_named(tmp_path):
             archive.writestr("model.onnx", b"not a graph")
         with pytest.raises(InputError, match=words):
             Bundle(path).session()
+
+
+def test_a_graph_that_does_not_match_its_manifest_is_named(tmp_path):
+    graph = zipfile.Path(shipped()["cap"].path, "model.onnx").read_bytes()
+    write_bundle(tmp_path / "x.eegmodel", shipped()["muse"].manifest, {"model": graph})
+    with pytest.raises(InputError, match="does not read the windows"):
+        Bundle(tmp_path / "x.eegmodel").session()

@@ -1,0 +1,38 @@
+import re
+
+import pytest
+import typer
+
+from streamer.cli.main import build_app
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@each_page
+def test_links_and_paths_lead_somewhere(page):
+    text = page.read_text()
+    for link in re.findall(r"\]\((?!http)([^)]+)\)", text):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+    for path in re.findall(r"`((?:models|streamer|export|tools|tests|firmware_bridge)/\S+)`", text):
+        assert (ROOT / path).exists(), path
+
+
+@each_page
+def test_every_command_shown_has_the_flags_shown(page):
+    root = typer.main.get_command(build_app())
+    for line in re.findall(r"(?m)(?:^|`)eegscreen ([a-z][^`#\n]*)", page.read_text()):
+        command, words = root, line.split()
+        for word in words[:2]:
+            command = getattr(command, "commands", {}).get(word, command)
+        known = {flag for each in command.params for flag in each.opts + each.secondary_opts}
+        assert {word for word in words if word.startswith("--")} <= known, line
