@@ -14,6 +14,8 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 _ROOT = Path(__file__).parents[1]
+_OURS = ("firmware_bridge", "streamer", "models", "export")
+"""Once installed, these share `_ROOT` with every other library."""
 _KEPT_DAYS = 30
 
 
@@ -68,11 +70,11 @@ def code_key(*modules: str) -> str:
 
 @cache
 def _read(path: Path) -> tuple[str, list[str]]:
-    """A digest of a source file without its comments and layout, and the names it imports."""
+    """A digest of a source file without its comments and layout, and what it imports of ours."""
     tree, names = ast.parse(path.read_bytes()), []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module:
             names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    return key(ast.unparse(tree)), names
+    return key(ast.unparse(tree)), [name for name in names if name.partition(".")[0] in _OURS]
