@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection
 
 from firmware_bridge.errors import InputError
@@ -21,7 +22,8 @@ _SCALES = {"bdi": 13.0, "hamd": 6.0, "hamilton_scale": 6.0}
 
 def class_of(word: str) -> str | None:
     """The class that a table's cell names: `MDD` gives `depressed`. None if the cell is blank."""
-    text = re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(word.lower().split()))
+    text = " ".join(unicodedata.normalize("NFKC", word).lower().split()).rstrip(".")
+    text = re.sub(r"^(\d+)[.,]0+$", r"\1", text)
     if text in _MISSING:
         return None
     return next((name for name, words in _WORDS.items() if re.fullmatch(words, text)), text)

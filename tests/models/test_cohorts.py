@@ -54,6 +54,7 @@ def test_husm_names_with_all_their_oddities(tmp_path):
         ),
         ("file\tsubject\tlabel\neeg/a.edf\tZoë\tControl\neeg/b.edf\t2\tDepression", "utf-16"),
         ('sep=,\n"path","person","label"\r"eeg/a.edf", "Zoë","H"\reeg/b.edf,2,mdd\r', "cp1252"),
+        ("path,person,label\neeg/a.edf,Zoë,Healthy.\neeg/b.edf,2,\uff2d\uff24\uff24\n", "utf-8"),
         ("eeg/a.edf,Zoë,healthy\neeg/b.edf,2,depressed\neeg/c.edf,3,n/a\n", "utf-8"),
     ],
 )

@@ -46,12 +46,13 @@ def read_tables(folder: Path, sites: tuple[str, ...]) -> list[Table]:
 def _read(path: Path) -> Table:
     cap = HEADSETS["cap"].sites
     columns = [f"{band}_{site}".lower() for site in cap for band in BANDS]
-    rows = [row for row in named_rows(path) if class_of(row.get("label", "")) in _LABELS]
-    if rows and not set(columns) <= set(rows[0]):
+    rows = named_rows(path)
+    if not rows or not {"label", *columns} <= set(rows[0]):
         raise InputError(
-            f"{path} is not a table of band power. It needs the columns label, and alpha_SITE and "
-            "beta_SITE for the 19 sites."
+            f"{path} is not a table of band power. Its first row must name the columns label, and "
+            "alpha_SITE and beta_SITE for the 19 sites; then comes a row for each person."
         )
+    rows = [row for row in rows if class_of(row["label"]) in _LABELS]
     cells = [row[column] for row in rows for column in columns]
     power = numbers(cells, uses_decimal_comma(cells)).reshape(-1, len(cap), len(BANDS))
     labels = np.array([_LABELS[class_of(row["label"])] for row in rows], dtype=np.int64)
