@@ -1,12 +1,10 @@
 """`eegscreen export`: compile a trained run into a bundle."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from firmware_bridge.text import printable
 from streamer.cli.options import JsonOption
 
 
@@ -18,6 +16,7 @@ def command(
     """Compile a trained model to a bundle, once PennyLane, torch and onnxruntime agree on it."""
     from export.compile import export_run
     from export.parity import TOLERANCE
+    from models.cli.terminal import say, suggest
     from streamer.outputs import jsonlines
 
     done = export_run(run, out)
@@ -26,14 +25,12 @@ def command(
         return
     manifest = done.manifest
     routes = "PennyLane, torch" if "PennyLane" in done.gaps else "torch"
-    lines = [
+    say(
         f"Wrote {out}: {manifest.architecture}, {len(manifest.sites)} sites, "
-        f"{out.stat().st_size / 1000:,.0f} kB.",
-        f"On real windows, {routes} and onnxruntime agree to {max(done.gaps.values()):.1e} "
-        f"(the limit is {TOLERANCE:.0e}).",
-    ]
-    lines += [f"Limit: {limit}" for limit in manifest.card.limits]
+        f"{out.stat().st_size / 1000:,.0f} kB. On the run's own windows, {routes} and "
+        f"onnxruntime agree to {max(done.gaps.values()):.1e} (the limit is {TOLERANCE:.0e})."
+    )
+    for limit in manifest.card.limits:
+        say(f"- {limit}")
     if len(manifest.classes) == 2:
-        lines.append(f"Run it with: eegscreen monitor --model {shlex.quote(str(out))}")
-    for line in lines:
-        print(printable(line))
+        suggest("monitor", "--model", str(out))

@@ -1,6 +1,7 @@
 """Progress and warnings on stderr, tables on stdout. No name is ever read as markup."""
 
 import math
+import shlex
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,6 +25,11 @@ def say(text: str = "", style: str = "") -> None:
     """Print a paragraph."""
     console = Console()
     console.print(Text(printable(text), style), soft_wrap=not console.is_terminal)
+
+
+def suggest(*arguments: str) -> None:
+    """Print the next command on one line, however long, so that it can be pasted."""
+    print(printable(f"Next: {shlex.join(['eegscreen', *arguments])}"))
 
 
 def note(text: str) -> None:

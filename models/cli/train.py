@@ -1,6 +1,5 @@
 """`eegscreen train`: from a cohort to a run folder that `export` turns into a bundle."""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -73,7 +72,7 @@ def command(
 
 def _show(run: "TrainedRun", out: Path) -> None:
     from models.cli.figures import show_figures
-    from models.cli.terminal import say
+    from models.cli.terminal import say, suggest
 
     signal, card = run.signal, run.card
     low, high = signal.chain.band
@@ -87,5 +86,4 @@ def _show(run: "TrainedRun", out: Path) -> None:
     if run.model.network() is None:
         say(f"Saved in {out}. This architecture stays offline, and cannot be exported.")
     else:
-        bundle = f"{out.resolve().name}.eegmodel"
-        say(f"Next: {shlex.join(['eegscreen', 'export', str(out), '--out', bundle])}")
+        suggest("export", str(out), "--out", f"{out.resolve().name}.eegmodel")

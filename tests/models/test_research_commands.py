@@ -184,7 +184,9 @@ def test_a_simulated_cohort_stays_marked_from_the_audit_to_the_bundle(run, tmp_p
     [bundle], _ = run("export", "r", "--out", "made.eegmodel")
     assert (bundle["type"], bundle["path"]) == ("bundle", "made.eegmodel")
     assert "SIMULATED" in " ".join(bundle["card"]["limits"])
-    assert "SIMULATED" in run("export", "r", "--out", "made.eegmodel", terminal=True)[0]
+    out, _ = run("export", "r", "--out", "my model.eegmodel", terminal=True)
+    assert "SIMULATED" in out
+    assert out.endswith("Next: eegscreen monitor --model 'my model.eegmodel'\n")
 
 
 def test_rebuild_reports_on_the_labelled_cohort_alone(run, tmp_path):
