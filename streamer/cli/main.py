@@ -141,11 +141,11 @@ def main() -> None:
     """Run the command line."""
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
+    # Our matrices are small: between them, further threads only spin and wait for each other.
+    threads = os.environ.setdefault("OMP_NUM_THREADS", "1")
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, threads)
     wanted = sys.argv[1] if sys.argv[1:] else None
-    if wanted in _PANELS["Estimate"] + _PANELS["Sources"]:
-        # Their matrices are small, and between them numpy's other threads would only spin.
-        for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-            os.environ.setdefault(variable, "1")
     try:
         build_app(wanted)(prog_name="eegscreen")
     except KeyboardInterrupt:
