@@ -29,6 +29,7 @@ FORMAT_VERSION = 1
 JobState = Literal["unconfirmed", "queued", "running", "done", "failed", "cancelled", "empty"]
 OPEN: frozenset[JobState] = frozenset({"unconfirmed", "queued", "running"})
 _Hex = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f-]+\Z")]
+_UNREADABLE = (OSError, ValueError, EOFError, msgspec.DecodeError, zipfile.BadZipFile, zlib.error)
 
 
 class Job(msgspec.Struct, kw_only=True):
@@ -144,7 +145,7 @@ class Store:
     def _reading(self, path: Path) -> Iterator[None]:
         try:
             yield
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        except _UNREADABLE as error:
             raise InputError(
                 f"The stored job's file {path} cannot be read ({error}). If the job is no longer "
                 f"wanted, delete {path.parent}."
