@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge.counters import UnknownCounter
-from firmware_bridge.describe import check_channel_count, describe
+from firmware_bridge.describe import check_channel_count
 from firmware_bridge.errors import InputError, SourceLostError
 from firmware_bridge.lsl.library import load
 from firmware_bridge.lsl.markers import MarkerTap
@@ -58,26 +58,11 @@ class LslSource(PumpedSource):
         self._inlet: Any = load().StreamInlet(stream.handle, max(1, int(buffer)), recover=False)
         full = self._inlet.info(_CONNECT_SECONDS)
         self._profile = profile = profile_of(stream, full.desc())
-
-        def described(unit: Any) -> Any:
-            return describe(
-                name,
-                profile.labels,
-                stream.rate,
-                unit,
-                options,
-                format=f"LSL ({profile.program})" if profile.program else "LSL",
-                eeg=profile.eeg,
-                headset=profile.headset,
-                live=True,
-                simulated=profile.simulated,
-                notes=profile.notes,
-            )
-
-        _, self._columns = described(None)
-        unit, self._scales = profile.common_unit(self._columns)
+        title = f"LSL ({profile.program})" if profile.program else "LSL"
+        info, self._columns = profile.described(name, stream.rate, options, format=title, live=True)
+        self._scales = profile.scales(self._columns)
         self._wanted, self._counter, self._offset = wanted, UnknownCounter(), 0.0
-        super().__init__(replace(described(unit)[0], identity=stream.source_id), options, markers)
+        super().__init__(replace(info, identity=stream.source_id), options, markers)
         self._most = max(1, min(round(_PULL_SECONDS * self.info.rate), 2**18 // stream.width))
         self._inlet.open_stream(_CONNECT_SECONDS)
 

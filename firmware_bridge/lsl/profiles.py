@@ -3,16 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.describe import parse_unit
+from firmware_bridge.describe import describe, parse_unit
 from firmware_bridge.lsl.library import text_of
 from firmware_bridge.lsl.streams import Announced
-from firmware_bridge.options import MICROVOLTS_PER, Unit
+from firmware_bridge.options import MICROVOLTS_PER, SourceOptions, Unit
 from firmware_bridge.sites import is_auxiliary
+from firmware_bridge.source import StreamInfo
 
 _COUNTER = re.compile(r"(?i)(eeg\W)?((sample|packet|package)[ _]?)?(count(er)?|index|num(ber)?)")
 _UNICORN_COUNTER = 15
@@ -34,12 +36,44 @@ class Profile:
     simulated: bool = False
     notes: list[str] = field(default_factory=list)
 
-    def common_unit(self, columns: Sequence[int]) -> tuple[Unit | None, NDArray[np.float64]]:
-        """The first unit that these columns state, and the factors that bring each to it."""
-        units = [self.units[column] for column in columns]
-        unit = next(filter(None, units), None)
-        scales = [MICROVOLTS_PER[u] / MICROVOLTS_PER[unit] if u and unit else 1.0 for u in units]
-        return unit, np.array(scales)
+    def described(
+        self,
+        name: str,
+        rate: float | None,
+        options: SourceOptions,
+        *,
+        format: str,
+        live: bool = False,
+        rails: tuple[float, float] | None = None,
+        notes: Sequence[str] = (),
+    ) -> tuple[StreamInfo, list[int]]:
+        """What `describe` makes of the stream, in the first unit that the chosen columns state."""
+        in_unit = partial(
+            describe,
+            name,
+            self.labels,
+            rate,
+            options=options,
+            format=format,
+            eeg=self.eeg,
+            headset=self.headset,
+            live=live,
+            simulated=self.simulated,
+            rails=rails,
+            notes=[*notes, *self.notes],
+        )
+        _, columns = in_unit(None)
+        return in_unit(self._unit(columns))[0], columns
+
+    def scales(self, columns: Sequence[int]) -> NDArray[np.float64]:
+        """The factors that bring each of these columns to that unit."""
+        unit, units = self._unit(columns), (self.units[column] for column in columns)
+        return np.array(
+            [MICROVOLTS_PER[u] / MICROVOLTS_PER[unit] if u and unit else 1.0 for u in units]
+        )
+
+    def _unit(self, columns: Sequence[int]) -> Unit | None:
+        return next(filter(None, (self.units[column] for column in columns)), None)
 
 
 def channel_texts(desc: Any, most: int) -> list[tuple[str, str, str]]:

@@ -8,13 +8,12 @@ from typing import BinaryIO
 import numpy as np
 
 from firmware_bridge.counters import UnknownCounter
-from firmware_bridge.describe import describe
 from firmware_bridge.errors import InputError
 from firmware_bridge.headsets import UNICORN_RAILS
 from firmware_bridge.lsl.ownership import best_claim, claim
-from firmware_bridge.options import SourceOptions, Unit
+from firmware_bridge.options import SourceOptions
 from firmware_bridge.sites import sites_of
-from firmware_bridge.source import Chunk, StreamInfo
+from firmware_bridge.source import Chunk
 from streamer.recordings import xdf_pieces as xdf
 from streamer.recordings.base import MAX_MARKERS, Chunks, Recording, placed
 from streamer.recordings.stamps import Floats, measure_rate, nominal_rate
@@ -40,24 +39,8 @@ def open_xdf(path: Path, name: str, options: SourceOptions) -> Recording:
     rate = stream.announced.rate or _measured_rate(
         _chunks(path, name, key, stream, [0], [], np.inf)
     )
-
-    def described(unit: Unit | None) -> tuple[StreamInfo, list[int]]:
-        return describe(
-            name,
-            profile.labels,
-            rate,
-            unit,
-            options,
-            format="XDF",
-            eeg=profile.eeg,
-            headset=profile.headset,
-            rails=UNICORN_RAILS if profile.headset == "unicorn" else None,
-            simulated=profile.simulated,
-            notes=notes + profile.notes,
-        )
-
-    _, columns = described(None)
-    info, _ = described(profile.common_unit(columns)[0])
+    rails = UNICORN_RAILS if profile.headset == "unicorn" else None
+    info, columns = profile.described(name, rate, options, format="XDF", rails=rails, notes=notes)
     markers = _markers_of(stream, streams, marked)
     return Recording(info, _chunks(path, name, key, stream, columns, markers, info.rate))
 
@@ -166,7 +149,7 @@ def _chunks(
 ) -> Chunks:
     onsets, labels = np.array([time for time, _ in markers]), [label for _, label in markers]
     profile, counter, last, since = stream.profile, UnknownCounter(), 0.0, -np.inf
-    _, scales = profile.common_unit(columns)
+    scales = profile.scales(columns)
     with path.open("rb") as file:
         for piece in xdf.pieces(file, name):
             if piece.kind != xdf.SAMPLES or piece.stream != key:
