@@ -16,9 +16,7 @@ from models.contract import Run
 from models.evaluation.predictions import Predictions
 from models.evaluation.validation import Evaluation, Study, baseline_of, cross_validate
 from models.progress import Progress
-from models.runs.folder import TrainedRun
-from models.runs.train import card_of
-from models.training.calibration import spectrum_limits
+from models.runs.train import card_of, run_of
 from models.training.fitting import fit_calibrated
 from models.windowset import WindowSet
 from streamer.inference.bundle import SUFFIX
@@ -72,16 +70,8 @@ def rebuild(
     model, baseline = cross_validate([study, baseline_of(study)], jobs=jobs, progress=progress)
     run = Run(quick=quick, progress=lambda done, total: progress("Training", done, total))
     fitted = fit_calibrated(ensemble, options, windows, run)
-    trained = TrainedRun(
-        architecture=ensemble.name,
-        options=options,
-        signal=windows.signal,
-        model=fitted.model,
-        calibration=fitted.calibration,
-        windows=windows.sample(np.random.default_rng(0), 8)[0],
-        limits=spectrum_limits(windows),
-        card=_card(model, baseline, headset, (*cohort.credits, *_TABLE_CREDITS)),
-    )
+    card = _card(model, baseline, headset, (*cohort.credits, *_TABLE_CREDITS))
+    trained = run_of(ensemble, options, windows, fitted, card, run.seed)
     return export_trained(trained, out / f"{headset.name}{SUFFIX}")
 
 

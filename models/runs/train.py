@@ -81,7 +81,25 @@ def train(
         *protocol.limits(cohort),
         *filter(None, [audit(cohort).warning]),
     ]
-    trained = TrainedRun(
+    card = msgspec.structs.replace(card, data=cohort.credits, limits=tuple(limits))
+    trained = run_of(architecture, options, data, fitted, card, seed)
+    save_run(out, trained)
+    shutil.rmtree(checkpoints, ignore_errors=True)
+    with suppress(OSError):
+        checkpoints.parent.rmdir()
+    return trained
+
+
+def run_of(
+    architecture: Architecture,
+    options: dict[str, str],
+    data: WindowSet,
+    fitted: Fitted,
+    card: Card,
+    seed: int,
+) -> TrainedRun:
+    """A fit, with all that `export` needs to know of the windows that it was made on."""
+    return TrainedRun(
         architecture=architecture.name,
         options=options,
         signal=data.signal,
@@ -89,13 +107,8 @@ def train(
         calibration=fitted.calibration,
         windows=data.sample(np.random.default_rng(seed), _PARITY_WINDOWS)[0],
         limits=spectrum_limits(data),
-        card=msgspec.structs.replace(card, data=cohort.credits, limits=tuple(limits)),
+        card=card,
     )
-    save_run(out, trained)
-    shutil.rmtree(checkpoints, ignore_errors=True)
-    with suppress(OSError):
-        checkpoints.parent.rmdir()
-    return trained
 
 
 def card_of(model: Evaluation, baseline: Evaluation) -> Card:
