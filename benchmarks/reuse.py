@@ -16,7 +16,7 @@ import torch
 from benchmarks.measure import Figure, Ratio, require_same, side_by_side
 from benchmarks.networks import SAMPLES, SITES, Array, in_onnxruntime, noise, paper_network
 from models.architectures.quanvnext import KERNELS, STRIDE, QuanvNeXt
-from models.quantum.quanv import Quanv1D
+from models.quantum.layers import quantum_layers
 from models.training.neural import predict
 
 STEPS = SAMPLES // STRIDE
@@ -64,7 +64,7 @@ class Reusing:
 
 def _ceiling(network: QuanvNeXt, shift: int) -> float:
     """The ratio if every layer recomputed only the patches that it must, at no other cost."""
-    layers = [module for module in network.modules() if isinstance(module, Quanv1D)][:-1]
+    layers = quantum_layers(network)[:-1]
     margins = accumulate(layer.patches.padding for layer in layers)
     costs = [layer.patches.size * layer.used_wires for layer in layers]
     return 1 / np.average(

@@ -50,7 +50,7 @@ def load_cohort(
     _check_labels(recordings)
     classes, guessed = ordered({recording.label for recording in recordings}, positive)
 
-    usable, fingerprints, faults = [], [], []
+    usable, fingerprints, faults, made_up = [], [], [], {}
     for done, recording in enumerate(recordings, 1):
         try:
             recording, found = _opened(recording, options or SourceOptions())
@@ -59,6 +59,7 @@ def load_cohort(
         else:
             usable.append(recording)
             fingerprints.append(found.fingerprint)
+            made_up[recording.path] = found.simulated
         progress("Reading recordings", done, len(recordings))
     if not usable:
         raise InputError(f"None of the cohort's recordings can be used. {faults[0]}")
@@ -66,7 +67,7 @@ def load_cohort(
     if not usable:
         raise InputError("Every recording is also there under another label. Check the labels.")
     notes += [*guessed, *(f"Left out: {fault}" for fault in dict.fromkeys(faults))]
-    if simulated := any(survey(recording).simulated for recording in usable):
+    if simulated := any(made_up[recording.path] for recording in usable):
         notes.append(SIMULATED_COHORT)
     credits = list(dict.fromkeys(credits))
     return Cohort(tuple(usable), classes, tuple(credits), tuple(notes), tuple(copies), simulated)

@@ -113,7 +113,7 @@ def _recording(table: Path, row: Row, label: str) -> Recording:
         date=row.get("date", ""),
         options=source_options(
             row.get("headset") or None,
-            ",".join(row.get("channels", "").replace(",", " ").split()) or None,
+            row.get("channels", "").replace(",", " ").split() or None,
             float(rate) if rate else None,
             row.get("unit") or None,
             round(float(mains)) if mains else None,

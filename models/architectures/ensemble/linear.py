@@ -94,10 +94,11 @@ def fit_transfer(
         features, labels, shares = (np.concatenate(column) for column in zip(*parts, strict=True))
         fit = _fit(features, labels, shares * _PEOPLE_A_COHORT, _TRANSFER_STRENGTH) / deviation
         fits.append((fit.reshape(-1, 2) @ _coarse().T).ravel())
-        local = _fit(standard, pool.labels, weights * _PEOPLE_A_COHORT, _TRANSFER_STRENGTH)
-        home.append(_auc(pool, standard @ local, fold))
-        away += [roc_auc_score(classes, rows @ local) for rows, classes, _ in clinics]
-    if not away:
+        if clinics:
+            local = _fit(standard, pool.labels, weights * _PEOPLE_A_COHORT, _TRANSFER_STRENGTH)
+            home.append(_auc(pool, standard @ local, fold))
+            away += [roc_auc_score(classes, rows @ local) for rows, classes, _ in clinics]
+    if not clinics:
         return np.array(fits), Model.carry_over
     separation = norm.ppf(np.clip([np.mean(away), np.mean(home)], 0.501, 0.99))
     return np.array(fits), float(min(separation[0] / separation[1], 1.0))
