@@ -1,11 +1,12 @@
 """Writes ONNX nodes by hand, for the layers that are compiled and not traced."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from copy import deepcopy
 from itertools import count
 from typing import Any
 
 import numpy as np
-from onnx import GraphProto, NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
+from onnx import NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
 
 
 class Builder:
@@ -24,12 +25,35 @@ class Builder:
         self.nodes.append(helper.make_node(kind, names, [output], **attributes))
         return output
 
-    def branch(self, write: Callable[["Builder"], str]) -> GraphProto:
-        """A branch of `If`, whose result is what `write` returns."""
-        name = next(self._names)
-        inner = Builder(f"{name}.")
-        result = floats(write(inner))
-        return helper.make_graph(inner.nodes, name, [], [result], inner.constants)
+    def split(self, x: str, sizes: Sequence[int], axis: int) -> list[str]:
+        """Consecutive parts of `x`."""
+        parts = [next(self._names) for _ in sizes]
+        self.nodes.append(helper.make_node("Split", [x, self._constant(sizes)], parts, axis=axis))
+        return parts
+
+    def fall_back(self, valid: str, other: "Builder", outputs: Sequence[str]) -> None:
+        """Keep these `outputs` if `valid` holds. Otherwise run `other`, and take its outputs."""
+        ours, theirs = self._rename("first."), other._rename("second.")
+        kept = Builder("kept")
+        results = {
+            "then_branch": (kept, [kept.op("Identity", ours[name]) for name in outputs]),
+            "else_branch": (other, [theirs[name] for name in outputs]),
+        }
+        branches: dict[str, Any] = {
+            name: helper.make_graph(branch.nodes, name, [], [floats(value) for value in values])
+            for name, (branch, values) in results.items()
+        }
+        self.nodes.append(helper.make_node("If", [ours[valid]], outputs, **branches))
+        self.constants = list({t.name: t for t in self.constants + other.constants}.values())
+
+    def _rename(self, prefix: str) -> dict[str, str]:
+        """Put `prefix` before the name of every value computed so far. Gives old to new names."""
+        new = {name: prefix + name for node in self.nodes for name in node.output if name}
+        self.nodes = deepcopy(self.nodes)
+        for node in self.nodes:
+            for names in (node.input, node.output):
+                names[:] = [new.get(name, name) for name in names]
+        return new
 
     def _constant(self, value: Any) -> str:
         """Equal constants are stored once. That lets onnxruntime see that an ensemble's members

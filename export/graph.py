@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from onnx import NodeProto, ValueInfoProto, helper
 from torch import Tensor, nn
 
-from export import circuit, quanv
+from export import circuit, quanv, quanv_lags
 from export.builder import Builder, floats
 from firmware_bridge.errors import EegscreenError
 from models.quantum.layers import QuantumLayer, rerouted
@@ -54,29 +54,52 @@ class Traced:
         outputs: Iterable[ValueInfoProto],
         extra: Builder | None = None,
     ) -> bytes:
-        """A model of these nodes, their placeholders compiled, and then of those in `extra`."""
-        graph = Builder("c")
-        bounded = {node.output[0] for node in self.graph.node if self.call(node)}
-        for node in nodes:
-            if (call := self.call(node)) is None:
-                graph.nodes.append(node)
-            elif isinstance(call.layer, Quanv1D):
-                x, samples = node.input[0], call.takes[-1]
-                quanv.write_layer(graph, call.layer, x, samples, node.output[0], x in bounded)
-            else:
-                circuit.write_layer(graph, call.layer, node.input[0], call.takes, node.output[0])
-        if extra is not None:
-            graph.nodes += extra.nodes
-            graph.constants += extra.constants
+        """A model of these nodes, their placeholders compiled, and then of those in `extra`.
+
+        Lagged products are quick but can overflow, which a softmax over each patch cannot. So the
+        graph uses them throughout, and starts again without them if any was out of range.
+        """
+        nodes, outputs = list(nodes), list(outputs)
+        graph, totals = self._compiled(nodes, extra, "c", lags=True)
         read = {name for node in graph.nodes for name in node.input}
-        constants = [t for t in (*self.graph.initializer, *graph.constants) if t.name in read]
+        if totals:
+            safe, _ = self._compiled(nodes, extra, "s", lags=False)
+            valid = quanv_lags.in_range(graph, totals)
+            read = {name for node in graph.nodes + safe.nodes for name in node.input}
+            graph.fall_back(valid, safe, [value.name for value in outputs])
+        used = [t for t in (*self.graph.initializer, *graph.constants) if t.name in read]
         model = helper.make_model(
-            helper.make_graph(graph.nodes, "eegscreen", list(inputs), list(outputs), constants),
+            helper.make_graph(graph.nodes, "eegscreen", list(inputs), outputs, used),
             opset_imports=[helper.make_opsetid("", OPSET)],
             ir_version=8,
             producer_name="eegscreen",
         )
         return model.SerializeToString()
+
+    def _compiled(
+        self, nodes: Iterable[NodeProto], extra: Builder | None, prefix: str, lags: bool
+    ) -> tuple[Builder, list[str]]:
+        """The nodes written out, and the sums of squares that must be in range."""
+        graph, totals = Builder(prefix), []
+        quantum = {node.output[0] for node in self.graph.node if self.call(node)}
+        for node in nodes:
+            if (call := self.call(node)) is None:
+                graph.nodes.append(node)
+                continue
+            layer, x, output = call.layer, node.input[0], node.output[0]
+            if not isinstance(layer, Quanv1D):
+                circuit.write_layer(graph, layer, x, call.takes, output)
+            elif lags and quanv_lags.suits(layer.patches, call.takes[-1]):
+                total = quanv_lags.write_layer(
+                    graph, layer, x, call.takes[-1], output, x in quantum
+                )
+                totals.append(total)
+            else:
+                quanv.write_layer(graph, layer, x, call.takes[-1], output)
+        if extra is not None:
+            graph.nodes += extra.nodes
+            graph.constants += extra.constants
+        return graph, totals
 
 
 class _Placeholder(torch.autograd.Function):

@@ -45,6 +45,25 @@ def test_a_quanv_that_reads_another_matches_torch(case):
     assert_matches_torch(nn.Sequential(Quanv1D(x.shape[1], x.shape[1], 1), layer), x, 50 * x)
 
 
+@pytest.mark.parametrize(("channels", "kernel"), [(19, 8), (8, 17), (16, 11), (19, 7), (32, 8)])
+@pytest.mark.parametrize("stride", [1, 8])
+def test_a_quanv_of_the_papers_size_matches_torch(channels, kernel, stride):
+    torch.manual_seed(0)
+    layer, x = Quanv1D(channels, 11, kernel, stride), torch.randn(2, channels, 64)
+    assert_matches_torch(layer, x, 100 * x)
+
+
+@pytest.mark.parametrize("loud", range(3))
+@pytest.mark.parametrize("offset", [-500, 500])
+def test_a_network_is_right_whichever_layer_overflows_or_underflows(loud, offset):
+    torch.manual_seed(0)
+    stages = [nn.Sequential(nn.BatchNorm1d(4), Quanv1D(4, 4, 3), nn.ReLU()) for _ in range(3)]
+    stages[loud][0].bias.data += offset
+    network, x = nn.Sequential(*stages).eval(), torch.randn(2, 4, 32)
+    found = open_session(to_onnx(network, x.numpy())).run(None, {"window": x.numpy()})[0]
+    np.testing.assert_allclose(found, network(x).detach(), rtol=0, atol=1e-4, equal_nan=False)
+
+
 @given(circuits_with_input())
 def test_a_compiled_circuit_matches_torch(case):
     layer, x = case
@@ -62,6 +81,7 @@ def test_the_graph_is_standard_real_small_and_tells_nothing_of_this_machine():
         for tensor in graph.initializer:
             assert tensor.data_type in (onnx.TensorProto.FLOAT, onnx.TensorProto.INT64)
             assert np.prod(tensor.dims) < 256 * 256 / 8
+    assert [node.op_type for node in model.graph.node].count("If") == 1
     assert b".py" not in content
     assert content == to_onnx(network, windows)
 
