@@ -1,6 +1,6 @@
 """The most live streams that one process keeps up with, beside the release."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +13,17 @@ from benchmarks.release import AGAINST, released
 STEP, MOST = 8, 248
 
 
-def _most_streams(tree: Path, seconds: float) -> int:
-    """By bisection, to the nearest `STEP`."""
-    kept_up, behind = 0, MOST // STEP + 1
-    while behind - kept_up > 1:
-        steps = (kept_up + behind) // 2
-        kept_up, behind = (
-            (steps, behind) if _keeps_up(tree, steps * STEP, seconds) else (kept_up, steps)
-        )
-    return kept_up * STEP
+def _most_streams(trees: Sequence[Path], seconds: float) -> list[int]:
+    """For each tree, by bisection to the nearest `STEP`.
+
+    The trees take turns, so a busy spell on the machine falls on all alike.
+    """
+    kept_up, behind = dict.fromkeys(trees, 0), dict.fromkeys(trees, MOST // STEP + 1)
+    while undecided := [tree for tree in trees if behind[tree] - kept_up[tree] > 1]:
+        for tree in undecided:
+            steps = (kept_up[tree] + behind[tree]) // 2
+            (kept_up if _keeps_up(tree, steps * STEP, seconds) else behind)[tree] = steps
+    return [kept_up[tree] * STEP for tree in trees]
 
 
 def _keeps_up(tree: Path, streams: int, seconds: float) -> bool:
@@ -37,7 +39,7 @@ def _keeps_up(tree: Path, streams: int, seconds: float) -> bool:
 def run(seconds: float) -> Iterator[MeasuredValue]:
     """Four times `seconds` at each step."""
     with released() as release:
-        ours, theirs = (_most_streams(tree, 4 * seconds) for tree in (ROOT, release))
+        ours, theirs = _most_streams((ROOT, release), 4 * seconds)
     yield MeasuredValue(
         f"Live streams that one process keeps up with, against {AGAINST}",
         f"{ours} against {theirs}",

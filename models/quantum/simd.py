@@ -1,7 +1,7 @@
 """A SIMD vector of sixteen float32 values for Numba, written as LLVM intrinsics.
 
 Numba's own vectoriser keeps running sums in memory and calls the scalar exp, so the kernels use
-explicit vectors; docs/quantum.md has the gain. `load` and `store` check no bounds.
+explicit vectors. `load` and `store` check no bounds.
 """
 
 import math

@@ -28,11 +28,16 @@ def _recall(decisions: Decisions, labels: Mapping[str, int], label: int) -> floa
     return float(np.mean(np.equal(own, label)))
 
 
+def balanced_accuracy(epoch: Epoch, labels: Mapping[str, int]) -> float:
+    """Per window, on the test set."""
+    return (_recall(epoch.test, labels, 0) + _recall(epoch.test, labels, 1)) / 2
+
+
 def reported_epoch(curve: Curve, chosen_on_test: bool) -> Epoch:
     """The last epoch, or the one with the best balanced accuracy on the test set."""
     if not chosen_on_test:
         return curve.epochs[-1]
-    return max(curve.epochs, key=lambda e: sum(_recall(e.test, curve.labels, c) for c in (0, 1)))
+    return max(curve.epochs, key=lambda epoch: balanced_accuracy(epoch, curve.labels))
 
 
 def _accuracy(curves: list[Curve], chosen_on_test: bool) -> str:

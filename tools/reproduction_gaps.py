@@ -1,0 +1,75 @@
+"""How much of the gap to a published figure a few people and the choice of checkpoint explain.
+
+    python tools/reproduction_gaps.py COHORT PERSON...
+
+Run `eegscreen compare COHORT --budget converged` first. The people named are left out of the
+scoring, not of the training. The two quantum networks are also trained again, with ten times as
+many checkpoints.
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from firmware_bridge.headsets import HEADSETS
+from models.cohorts import load_cohort
+from models.comparison.reproduction.curves import Curve, train_to_convergence
+from models.comparison.reproduction.protocols import CLAIMS, Claim, data_splits
+from models.comparison.reproduction.runner import Reproduction
+from models.comparison.reproduction.table import balanced_accuracy, reported_epoch
+from models.contract import FitOptions
+
+
+def without(curve: Curve, people: set[str]) -> Curve:
+    """The same fit, scored on the other people."""
+    epochs = [
+        msgspec.structs.replace(epoch, test={p: epoch.test[p] for p in epoch.test.keys() - people})
+        for epoch in curve.epochs
+    ]
+    return msgspec.structs.replace(curve, epochs=epochs)
+
+
+def report(title: str, curves: list[Curve], people: set[str]) -> None:
+    """Print the mean over the splits of the best epoch's accuracy, with and without `people`."""
+    everyone, others = (
+        np.mean([balanced_accuracy(reported_epoch(curve, True), curve.labels) for curve in some])
+        for some in (curves, [without(curve, people) for curve in curves])
+    )
+    print(f"| {title} | {everyone:.0%} | {others:.0%} |", flush=True)
+
+
+def finely(reproduction: Reproduction, claim: Claim) -> list[Curve]:
+    """The claim's fits again, as far as they went, with a checkpoint ten times as often."""
+    fine = replace(claim, epoch_steps=claim.epoch_steps // 10)
+    splits = data_splits(reproduction.cohort, reproduction.sites, claim, "paper")
+    curves = []
+    for seed, before in enumerate(reproduction.results[claim.name]["paper"]):
+        curves.append(Curve())
+        steps = before.epochs[-1].steps
+        train_to_convergence(fine, splits[seed], curves[-1], FitOptions(seed=seed), steps, tuple)
+    return curves
+
+
+def main(folder: str, *names: str) -> None:
+    """Print a Markdown table."""
+    cohort = load_cohort(Path(folder))
+    people = {r.person for r in cohort.recordings if r.person.rpartition("/")[2] in names}
+    if len(people) != len(names):
+        sys.exit(f"Name people as the cohort does, such as {cohort.recordings[0].person!r}.")
+    reproduction = Reproduction(cohort, HEADSETS["cap"].sites)
+    claims = {claim.name: claim for claim in CLAIMS}
+    print(f"| Model | Everyone | Without {', '.join(names)} |\n|---|---|---|")
+    for name in ("quanvnext", "inceptiontime", "bandpower", "fqn"):
+        curves = reproduction.results[name]["paper"]
+        if not all(curve.converged for curve in curves):
+            sys.exit(f"{name} has not converged. Run `eegscreen compare --budget converged` first.")
+        report(name, curves, people)
+    for name in ("quanvnext", "fqn"):
+        report(f"{name}, ten times the checkpoints", finely(reproduction, claims[name]), people)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
