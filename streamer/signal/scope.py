@@ -15,6 +15,7 @@ from streamer.signal.lines import LineCanceller
 from streamer.signal.montage import Montage
 from streamer.signal.shape import segment_spectra
 from streamer.signal.shape_contact import shape_contacts
+from streamer.signal.spectra import welch
 
 _SHOWN_SECONDS = 4
 _JUDGED_SECONDS = 3
@@ -76,8 +77,5 @@ def spectrum(traces: NDArray[np.float64]) -> tuple[NDArray[np.float32], NDArray[
     """
     if traces.shape[1] < WIDE_RATE:
         return np.empty(0, np.float32), np.empty(0, np.float32)
-    views = np.lib.stride_tricks.sliding_window_view(traces, WIDE_RATE, axis=1)
-    taper = np.hanning(WIDE_RATE)
-    power = np.abs(np.fft.rfft(views[:, :: WIDE_RATE // 2] * taper)[..., 2:46]) ** 2
-    density = np.median(power.mean(axis=1), axis=0) * 2 / (WIDE_RATE * taper @ taper)
-    return np.arange(2, 46, dtype=np.float32), density.astype(np.float32)
+    hertz, density = welch(traces, WIDE_RATE, WIDE_RATE)
+    return hertz[2:46].astype(np.float32), np.median(density[:, 2:46], axis=0).astype(np.float32)

@@ -148,7 +148,7 @@ def spectrum_plot(view: View, band: tuple[float, float], size: tuple[int, int]) 
     canvas = Canvas(*size)
     margin = 4
     columns, rows = canvas.width - margin, canvas.height - 1
-    if columns < 8 or rows < 2 or len(view.frequencies) < 2:
+    if columns < 8 or rows < 1 or len(view.frequencies) < 2:
         return canvas
     hertz = np.linspace(1, _TOP_HZ, 2 * columns)
     power = np.log10(np.maximum(np.nan_to_num(view.spectrum), 1e-6))
@@ -158,7 +158,7 @@ def spectrum_plot(view: View, band: tuple[float, float], size: tuple[int, int]) 
     inside = (hertz >= band[0]) & (hertz <= band[1])
     canvas.dots(margin, 0, line_mask(heights, 4 * rows) & ~inside, MUTED)
     canvas.dots(margin, 0, span_mask(0 * heights, heights, 4 * rows) & inside, ACCENT)
-    for y, exponent in ((0, top), (rows - 1, top - 4)):
+    for y, exponent in ((rows - 1, top - 4), (0, top)):
         label = {2: "100", 1: "10", 0: "1", -1: ".1", -2: ".01"}.get(exponent, f"1e{exponent}")
         canvas.text(0, y, f"{label:>3}", MUTED)
     for tick in (10, 20, 30):

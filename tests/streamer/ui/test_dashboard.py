@@ -170,3 +170,4 @@ async def test_the_qpu_panel_fits_the_smallest_screen():
     async with dashboard("lsl", qpu=IdleQpu()) as (pilot, _, source):
         two_minutes(source)
         await sees(pilot, "3/256 waiting", "QPU s", "1.2 points", "Inconclusive", "TP10", "100%┤")
+        await sees(pilot, "⣶", "30   Hz")  # the spectrum still has room
