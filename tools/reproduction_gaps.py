@@ -1,4 +1,4 @@
-"""How much of the gap to a published figure a few people and the choice of checkpoint explain.
+"""How much of the gap to a published figure a few people, the split and the checkpoint explain.
 
     python tools/reproduction_gaps.py COHORT PERSON...
 
@@ -33,12 +33,12 @@ def without(curve: Curve, people: set[str]) -> Curve:
 
 
 def report(title: str, curves: list[Curve], people: set[str]) -> None:
-    """Print the mean over the splits of the best epoch's accuracy, with and without `people`."""
-    everyone, others = (
-        np.mean([balanced_accuracy(reported_epoch(curve, True), curve.labels) for curve in some])
-        for some in (curves, [without(curve, people) for curve in curves])
-    )
-    print(f"| {title} | {everyone:.0%} | {others:.0%} |", flush=True)
+    """Print the best epoch's accuracy, with and without `people`: the mean, and each split's."""
+    cells = [title]
+    for some in (curves, [without(curve, people) for curve in curves]):
+        scores = [balanced_accuracy(reported_epoch(curve, True), curve.labels) for curve in some]
+        cells += [f"{np.mean(scores):.0%}", ", ".join(f"{100 * score:.0f}" for score in scores)]
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def finely(reproduction: Reproduction, claim: Claim) -> list[Curve]:
@@ -61,7 +61,8 @@ def main(folder: str, *names: str) -> None:
         sys.exit(f"Name people as the cohort does, such as {cohort.recordings[0].person!r}.")
     reproduction = Reproduction(cohort, HEADSETS["cap"].sites)
     claims = {claim.name: claim for claim in CLAIMS}
-    print(f"| Model | Everyone | Without {', '.join(names)} |\n|---|---|---|")
+    print(f"| Model | Everyone | By split | Without {', '.join(names)} | By split |")
+    print("|---" * 5 + "|")
     for name in ("quanvnext", "inceptiontime", "bandpower", "fqn"):
         curves = reproduction.results[name]["paper"]
         if not all(curve.converged for curve in curves):

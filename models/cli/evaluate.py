@@ -107,7 +107,7 @@ def _show(found: "list[EvaluationRecord]") -> None:
         for result in models:
             if len(result.classes) == 2:
                 counts = ", ".join(f"{n:g} {verdict}" for verdict, n in result.verdicts.items())
-                say(f"{result.model}: {counts}; {len(result.declined)} declined")
+                say(f"{result.model}, people per run: {counts}; {len(result.declined)} declined")
             if len(result.members) > 1:
                 for member, auc in result.members.items():
                     say(f"  {member} alone: AUC {figure_text(auc)}")
