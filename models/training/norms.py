@@ -24,7 +24,7 @@ def refit_batch_norms(network: nn.Module, sample: Sampler, batch: int, seed: int
 
 
 class BatchNormRefitModel(NeuralModel):
-    """A `NeuralModel` that ends with `settle_norms`."""
+    """A `NeuralModel` that ends with `refit_batch_norms`."""
 
     def finish(self, data: WindowSet, run: FitOptions) -> None:
         """Recompute the batch-norm statistics on the training windows."""
