@@ -13,7 +13,7 @@ from pathlib import Path
 QUICK = ("inference", "training", "circuit", "rivals", "live", "startup", "scaling")
 LONG = ("release", "crowd", "limit", "day", "install")
 BENCHMARKS = QUICK + LONG
-"""Modules of this package. Each has `run(seconds)`, which yields `Ratio` and `Figure` rows."""
+"""Modules of this package. Each has `run(seconds)`, which yields a table's rows."""
 _LOOPBACK = Path(__file__).resolve().parents[1] / "tests" / "lsl_api.cfg"
 
 
