@@ -131,7 +131,8 @@ def restored_chunks(
                     continue
                 lost = np.zeros(stop - start, np.int64)
                 lost[0] = missing.get(start, 0)
-                data = np.where(np.rint(part.data / step) % 2 == 1, np.nan, part.data)
+                halves = np.rint(part.data / step) / 2
+                data = np.where(halves > np.floor(halves), np.nan, part.data)  # odd; % is slow
                 markers = (*((0, label) for label in waiting), *part.markers)
                 waiting = []
                 problem = problem_at[changes[bisect(changes, start) - 1]]

@@ -183,12 +183,14 @@ def _describe(
     return info, list(chosen.values())
 
 
-def _digital(records: NDArray[np.uint8], signal: EdfSignal, width: int) -> NDArray[np.int32]:
-    """(n_records, record_size) bytes to one signal's (n_samples,) stored values."""
-    raw = records[:, signal.start : signal.start + signal.samples * width].reshape(-1, width)
-    wide = np.zeros((len(raw), 4), np.uint8)
-    wide[:, 4 - width :] = raw
-    return wide.view("<i4")[:, 0] >> 8 * (4 - width)
+def _digital(raw: bytes, header: EdfHeader, signals: list[EdfSignal]) -> NDArray[np.int32]:
+    """Whole records to the signals' (n_samples, n_signals) stored values."""
+    width, size = header.width, header.record_size
+    shape = (len(raw) // size, signals[0].samples)
+    # Each value is read as the top bytes of a 32-bit word, and the shift drops those below it.
+    padded = bytes(4 - width) + raw
+    words = [np.ndarray(shape, "<i4", padded, signal.start, (size, width)) for signal in signals]
+    return np.stack(words, axis=2).reshape(-1, len(signals)) >> 8 * (4 - width)
 
 
 def _chunks(
@@ -206,8 +208,7 @@ def _chunks(
             raw = file.read(min(step, records - first) * size)
             if not (count := len(raw) // size):
                 return
-            block = np.frombuffer(raw, np.uint8, count * size).reshape(count, size)
-            digital = np.stack([_digital(block, signal, header.width) for signal in signals], 1)
+            digital = _digital(raw, header, signals)
             lost = np.zeros(len(digital), np.int64)
             lost[::samples] = [
                 round(annotations.gaps.get(first + n, 0) * rate) for n in range(count)
