@@ -1,5 +1,6 @@
 """The most live streams that one process keeps up with, beside the release."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -16,13 +17,15 @@ STEP, MOST = 8, 248
 def _most_streams(trees: Sequence[Path], seconds: float) -> list[int]:
     """For each tree, by bisection to the nearest `STEP`.
 
-    The trees take turns, so a busy spell on the machine falls on all alike.
+    The trees take turns. A step that fails is tried once more, or one slow spell of the machine
+    would decide the result.
     """
     kept_up, behind = dict.fromkeys(trees, 0), dict.fromkeys(trees, MOST // STEP + 1)
     while undecided := [tree for tree in trees if behind[tree] - kept_up[tree] > 1]:
         for tree in undecided:
             steps = (kept_up[tree] + behind[tree]) // 2
-            (kept_up if _keeps_up(tree, steps * STEP, seconds) else behind)[tree] = steps
+            passed = any(_keeps_up(tree, steps * STEP, seconds) for _ in range(2))
+            (kept_up if passed else behind)[tree] = steps
     return [kept_up[tree] * STEP for tree in trees]
 
 
@@ -33,6 +36,7 @@ def _keeps_up(tree: Path, streams: int, seconds: float) -> bool:
     except RuntimeError:  # so far behind that it could not start or stop in time
         return False
     late = np.median(np.array_split(load.latencies, 4)[-1])
+    print(f"  {tree.name}, {streams}: {load.percent:.0f}% CPU, {late:.0f} ms late", file=sys.stderr)
     return not load.lost and late <= 1000 * CHAIN.hop_seconds
 
 

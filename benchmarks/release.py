@@ -18,6 +18,7 @@ from tools.check_same import unpack
 
 RELEASE = "40bea92"
 AGAINST = f"release {RELEASE}"
+_ROUNDS = 3  # the three take turns, since a virtual machine's speed changes by the minute
 _TRACE_SCALE = "±".encode()  # the traces panel shows it with its first trace
 
 
@@ -43,11 +44,12 @@ def _scoring(release: Path, seconds: float) -> Iterator[Ratio | MeasuredValue]:
     command = [*EEGSCREEN, "monitor", "sim:cap", *flags]
     subprocess.run(command, stdout=subprocess.DEVNULL, check=True, cwd=release)
     score = (*EEGSCREEN, "score", path, "--json")
-    ours, megabytes = _cost(*score)
-    yield Ratio(what, AGAINST, ours, _cost(*score, tree=release)[0], 3, "s")
-    script = _cost(sys.executable, "-m", "benchmarks.mne_script", path)
-    yield Ratio(what, "an MNE script", ours, script[0], 3, "s")
-    yield at_most("Memory, `score`", megabytes, 200, "MB")
+    mne = (sys.executable, "-m", "benchmarks.mne_script", path)
+    rounds = [(_cost(*score), _cost(*score, tree=release), _cost(*mne)) for _ in range(_ROUNDS)]
+    ours, theirs, script = (median(cpu for cpu, _ in costs) for costs in zip(*rounds, strict=True))
+    yield Ratio(what, AGAINST, ours, theirs, 3, "s")
+    yield Ratio(what, "an MNE script", ours, script, 3, "s")
+    yield at_most("Memory, `score`", max(megabytes for (_, megabytes), *_ in rounds), 200, "MB")
 
 
 def run(seconds: float) -> Iterator[Ratio | MeasuredValue]:
