@@ -18,7 +18,7 @@ from tools.check_same import unpack
 
 RELEASE = "40bea92"
 AGAINST = f"release {RELEASE}"
-_ROUNDS = 3  # the three take turns, since a virtual machine's speed changes by the minute
+_ROUNDS = 3  # the programs take turns, as a virtual machine's speed changes by the minute
 _TRACE_SCALE = "±".encode()  # the traces panel shows it with its first trace
 
 

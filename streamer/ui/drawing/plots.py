@@ -158,7 +158,7 @@ def spectrum_plot(view: View, band: tuple[float, float], size: tuple[int, int]) 
     inside = (hertz >= band[0]) & (hertz <= band[1])
     canvas.dots(margin, 0, line_mask(heights, 4 * rows) & ~inside, MUTED)
     canvas.dots(margin, 0, span_mask(0 * heights, heights, 4 * rows) & inside, ACCENT)
-    for y, exponent in ((rows - 1, top - 4), (0, top)):
+    for y, exponent in ((rows - 1, top - 4), (0, top)):  # in one row, the top label stays
         label = {2: "100", 1: "10", 0: "1", -1: ".1", -2: ".01"}.get(exponent, f"1e{exponent}")
         canvas.text(0, y, f"{label:>3}", MUTED)
     for tick in (10, 20, 30):
