@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing, nullcontext
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from queue import SimpleQueue
@@ -12,6 +12,7 @@ from typing import Any
 from firmware_bridge.errors import EegscreenError
 from firmware_bridge.options import Eyes, SourceOptions
 from firmware_bridge.source import Chunk, Source, StreamInfo
+from streamer.common.batching import Batcher, run_alone
 from streamer.common.events import Event, Marker, Status, Tick
 from streamer.engine.pipeline import Pipeline
 from streamer.sources.clock import Clock
@@ -29,8 +30,8 @@ from streamer.sources.feed import (
 from streamer.sources.opening import open_source
 
 VIEW_SECONDS = 0.2
-_COMPUTE_LOCK = threading.Lock()
-"""Live sources compute one at a time. numpy releases the GIL at almost every step, and many threads
+_LIVE_WORK = Batcher(most=40)
+"""Live sources compute on one thread. numpy releases the GIL at almost every step, and many threads
 that contend for it spend more on switching than on their work."""
 
 
@@ -177,9 +178,8 @@ class Acquisition:
         if isinstance(item, HealthChange):
             yield self._status(item)
         elif isinstance(item, Chunk):
-            with _COMPUTE_LOCK if self._info.live else nullcontext():
-                events = self._pipeline.push(item)
-            yield from events
+            run = _LIVE_WORK.run if self._info.live else run_alone
+            yield from run(self._pipeline.work_on(item))
             due = self._views and self._clock.now() - self._last_view >= VIEW_SECONDS
             if due and (view := self._pipeline.view()):
                 self._last_view = self._clock.now()

@@ -12,6 +12,7 @@ from firmware_bridge.headsets import HEADSETS
 from firmware_bridge.options import Eyes
 from firmware_bridge.source import Chunk, StreamInfo
 from streamer.common import model_index
+from streamer.common.batching import Work, run_alone
 from streamer.common.events import (
     Block,
     CleanWindow,
@@ -89,17 +90,21 @@ class Pipeline:
     def mark(self, label: str, t: float | None = None) -> list[Event]:
         """Add a marker at second `t`, by default after the latest sample."""
         when = self.timeline.now if t is None else t
-        return self._events([Marker(self._info.name, round(when, 4), label)])
+        return [self._switch_eyes(Marker(self._info.name, round(when, 4), label))]
 
     def push(self, chunk: Chunk) -> list[Event]:
         """The events that `chunk` brings about."""
+        return run_alone(self.work_on(chunk))
+
+    def work_on(self, chunk: Chunk) -> Work[list[Event]]:
+        """`push` as work that can share its batches with other sources'."""
         if chunk.battery is not None:
             self._battery = chunk.battery
-        return self._events(self.timeline.push(chunk))
+        return (yield from self._events(self.timeline.push(chunk)))
 
     def finish(self) -> list[Event]:
         """The events of any samples still held back, and then the summary."""
-        return [*self._events(self.timeline.flush()), self._summary()]
+        return [*run_alone(self._events(self.timeline.flush())), self._summary()]
 
     def view(self) -> View | None:
         """The last seconds for drawing, or None while there is too little signal."""
@@ -136,11 +141,11 @@ class Pipeline:
             return Path(stored.model) if found.samefile(shipped()[ANY_SITES].path) else found
         return found
 
-    def _events(self, items: Iterable[Block | Marker | Status]) -> list[Event]:
+    def _events(self, items: Iterable[Block | Marker | Status]) -> Work[list[Event]]:
         events: list[Event] = []
         for item in items:
             if isinstance(item, Block):
-                events += self._block_events(item)
+                events += yield from self._block_events(item)
             elif isinstance(item, Marker):
                 events.append(self._switch_eyes(item))
             else:
@@ -149,16 +154,17 @@ class Pipeline:
                     self._rolling.note_gap()
         return events
 
-    def _block_events(self, block: Block) -> Iterator[Event]:
-        if self._raw:
-            yield Raw(self._info.name, block)
+    def _block_events(self, block: Block) -> Work[list[Event]]:
+        events: list[Event] = [Raw(self._info.name, block)] if self._raw else []
         self._scope.push(block)
         for batch in self._windower.batches(block):
-            self._rolling.prepare(batch)
-            for window in batch:
-                yield from self._rolling.overdue(block.t, window.t)
-                yield from self._window_events(window)
-        yield from self._rolling.overdue(block.t, block.t + len(block.data) / self._info.rate)
+            windows = yield from self._windower.check(batch)
+            yield from self._rolling.prepare(windows)
+            for window in windows:
+                events += self._rolling.overdue(block.t, window.t)
+                events += self._window_events(window)
+        events += self._rolling.overdue(block.t, block.t + len(block.data) / self._info.rate)
+        return events
 
     def _window_events(self, window: Window) -> Iterator[Event]:
         for event in self._rolling.take(window):

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from firmware_bridge.options import Eyes
 from firmware_bridge.source import StreamInfo
+from streamer.common.batching import Work
 from streamer.common.events import Contact, Estimate, Status, Summary
 from streamer.common.wording import clock
 from streamer.inference.assessor import Assessor
@@ -86,9 +87,9 @@ class RollingEstimate:
             self._apply_switches(t)
             yield self._withheld(t, GAPS_REASON, {})
 
-    def prepare(self, windows: Sequence[Window]) -> None:
+    def prepare(self, windows: Sequence[Window]) -> Work[None]:
         """Score the windows that `take` is about to get in one batch."""
-        self._assessor.scorer.prepare(windows, self._assessor.eyes)
+        return self._assessor.scorer.prepare(windows, self._assessor.eyes)
 
     def take(self, window: Window) -> Iterator[Status | Estimate]:
         """The estimate after one more window, preceded by a status if it starts afresh."""

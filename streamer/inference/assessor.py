@@ -19,7 +19,7 @@ from streamer.inference.notes import (
 from streamer.inference.scorers import EYES, EyeStateSums, Scorer
 from streamer.signal.faults import CONTACT_FAULTS, Fault, contact_fault
 from streamer.signal.montage import Montage
-from streamer.signal.shape_gate import artefact_of
+from streamer.signal.shape_checks import artefact_of
 from streamer.signal.window import Window
 
 _HOLD_SECONDS = 20.0

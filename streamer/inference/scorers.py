@@ -1,12 +1,14 @@
 """Runs a bundle on one source's clean windows, and keeps the sums of each eye state."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.options import Eyes
+from streamer.common.batching import Request, Work
 from streamer.inference.bundle import Bundle
 from streamer.inference.estimate import ROLLING_SECONDS, WindowSums, log_odds
 from streamer.inference.shape_estimate import ShapeAccumulator
@@ -17,6 +19,7 @@ from streamer.signal.window import Window
 EYES: tuple[Eyes, ...] = get_args(Eyes)
 _USED_SHARE = 0.25  # of the clean windows, for a site to count as used
 _TENSE_SHARE = 0.2
+_LARGEST_BATCH = 256
 _BLINKING_SHARE, _BLINKING_WINDOWS = 0.5, 10
 
 
@@ -74,6 +77,17 @@ class EyeStateSums:
         return bool(tense > _TENSE_SHARE * seen + 0.5)
 
 
+@dataclass(frozen=True)
+class _LogOdds:
+    """Each input's (1, members) log odds. Sources that share a model's graph compare equal."""
+
+    bundle: Bundle = field(compare=False)
+    session: object
+
+    def __call__(self, inputs: Sequence[NDArray[np.float32]]) -> list[NDArray[np.float64]]:
+        return list(log_odds(self.bundle.logits(np.array(inputs)))[:, None])
+
+
 class Scorer:
     """The rolling and the whole `EyeStateSums` of each eye state."""
 
@@ -98,15 +112,15 @@ class Scorer:
         for tally in (self.rolling[eyes], self.whole[eyes]):
             tally.count(window, fault)
 
-    def prepare(self, windows: Sequence[Window], eyes: Eyes) -> None:
+    def prepare(self, windows: Sequence[Window], eyes: Eyes) -> Work[None]:
         """Run a shape model once for all these windows, ahead of `score` with the same `eyes`."""
         clean = [window for window in windows if window.fault is None and window.shape]
         self._prepared = {}
         if clean:
-            logits = self._bundle.logits(np.array([model_input(each, eyes) for each in clean]))
-            self._prepared = {
-                (w.t, eyes): odds for w, odds in zip(clean, log_odds(logits)[:, None], strict=True)
-            }
+            inputs = [model_input(window, eyes) for window in clean]
+            model = _LogOdds(self._bundle, self._bundle.session())
+            odds = yield Request(model, inputs, _LARGEST_BATCH)
+            self._prepared = {(w.t, eyes): each for w, each in zip(clean, odds, strict=True)}
 
     def score(self, window: Window, eyes: Eyes) -> bool:
         """Add a clean window's score. False if the model gives no finite one."""

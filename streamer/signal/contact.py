@@ -5,10 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.source import StreamInfo
 from streamer.common.events import Contact
 from streamer.signal.chain import WIDE_RATE
 from streamer.signal.spectra import CosineSpectra, by_second, median
+
+Rails = tuple[float, float] | None
+"""The ends of the converter's range in microvolts, if known."""
 
 _STATES: tuple[Contact, ...] = ("good", "noisy", "flat", "railed")
 _ANY_AMPLIFIER = (2.5, 30.0)  # Hz that pass whatever its filters
@@ -24,7 +26,8 @@ _HISS_DENSITY, _HISS_RATIO = 4.0, 12
 def contacts(
     raws: Sequence[NDArray[np.float64]],
     wide: NDArray[np.floating],
-    info: StreamInfo,
+    rate: float,
+    rails: Rails,
     find_noisy: Callable[[NDArray[np.bool_]], NDArray[np.bool_]] | None = None,
 ) -> list[tuple[Contact, ...]]:
     """Each channel's state in each window, from its unfiltered samples and the gate's band.
@@ -33,14 +36,14 @@ def contacts(
     neither flat nor railed, and gives the noisy ones. Without it, the criteria are those for a
     waveform model.
     """
-    seconds = [by_second(raw, info.rate) for raw in raws]
+    seconds = [by_second(raw, rate) for raw in raws]
     highest = np.array([each.max(axis=2) for each in seconds])
     lowest = np.array([each.min(axis=2) for each in seconds])
     still = highest - lowest < _FLAT_UV
     variance = np.vecdot(wide, wide) / wide.shape[2] - np.square(wide.sum(axis=2) / wide.shape[2])
     flat = still.any(axis=2) | (variance < _FLAT_UV**2)
     railed = (still & (np.abs(highest) > _RAILED_UV)).any(axis=2)
-    railed |= _clipped(raws, lowest.min(axis=2), highest.max(axis=2), info.rails)
+    railed |= _clipped(raws, lowest.min(axis=2), highest.max(axis=2), rails)
     alive = ~(flat | railed)
     if find_noisy is not None:
         noisy = find_noisy(alive)
@@ -56,7 +59,7 @@ def _clipped(
     raws: Sequence[NDArray[np.float64]],
     lowest: NDArray[np.float64],
     highest: NDArray[np.float64],
-    rails: tuple[float, float] | None,
+    rails: Rails,
 ) -> NDArray[np.bool_]:
     """Channels that dwell at their extreme, after a wide swing or at the converter's end."""
     suspect = highest - lowest > _CLIPPED_SWING_UV

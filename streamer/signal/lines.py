@@ -29,8 +29,8 @@ _FUNDAMENTALS = (3.0, 6.5)
 _FUNDAMENTAL_PROMINENCE = 25.0  # over the median of that range
 
 
-class LineCanceller:
-    """Removes lines from the overlapping windows of one unbroken stretch of signal."""
+class LineTracker:
+    """Follows the lines through the overlapping windows of one unbroken stretch of signal."""
 
     def __init__(self, rate: int) -> None:
         self._rate = rate
@@ -38,34 +38,29 @@ class LineCanceller:
         self._end = self._next_search = 0
         self._lines: list[float] = []
 
-    def clean(self, windows: Samples, ends: Sequence[int]) -> tuple[Samples, list[list[float]]]:
-        """The next (n_windows, n_channels, n_samples) without lines, and each one's frequencies.
-
-        `ends` are the windows' ends in samples.
-        """
-        times = np.arange(windows.shape[2]) / self._rate
-        cleaned, found = windows.copy(), []
-        for n, harmonics in enumerate(_harmonic_phases(windows, self._rate)):
-            found.append(lines := self._lines_after(windows[n], ends[n]))
-            if lines or len(harmonics):
-                phases = np.vstack(
-                    [np.outer(lines, 2 * np.pi * times), harmonics], dtype=np.float32
-                )
-                cleaned[n] += _correction(windows[n], phases)
-        return cleaned, found
-
-    def _lines_after(self, window: Samples, end: int) -> list[float]:
-        """Add a window to the history, and search that if it is time."""
+    def lines_in(self, window: NDArray[np.floating], end: int) -> list[float]:
+        """The lines' frequencies in the next (n_channels, n_samples), ending at sample `end`."""
         if not self._history or end - self._end >= window.shape[1]:
-            self._history = [window]
+            self._history = [window.astype(np.float32)]
         else:
-            self._history.append(window[:, self._end - end :].copy())
+            self._history.append(window[:, self._end - end :].astype(np.float32))
         self._end = end
         if end >= self._next_search:
             self._next_search = end + _SEARCH_SECONDS * self._rate - 1
             history = np.concatenate(self._history, axis=1)[:, -_HISTORY_SECONDS * self._rate :]
             self._history, self._lines = [history], find_lines(history, self._rate)
         return self._lines
+
+
+def without_lines(windows: Samples, lines: Sequence[Sequence[float]], rate: int) -> Samples:
+    """(n_windows, n_channels, n_samples), less each one's `lines` and any drifting low line."""
+    times = np.arange(windows.shape[2]) / rate
+    cleaned = windows.copy()
+    for n, harmonics in enumerate(_harmonic_phases(windows, rate)):
+        if lines[n] or len(harmonics):
+            phases = np.vstack([np.outer(lines[n], 2 * np.pi * times), harmonics], dtype=np.float32)
+            cleaned[n] += _correction(windows[n], phases)
+    return cleaned
 
 
 def find_lines(samples: Samples, rate: int) -> list[float]:

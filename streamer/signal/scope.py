@@ -11,7 +11,7 @@ from streamer.common.manifest import ChainSettings
 from streamer.signal.chain import WIDE_BAND, WIDE_RATE
 from streamer.signal.contact import contacts
 from streamer.signal.filters import BandFilter, detect_mains, notch
-from streamer.signal.lines import LineCanceller
+from streamer.signal.lines import find_lines, without_lines
 from streamer.signal.montage import Montage
 from streamer.signal.shape import segment_spectra
 from streamer.signal.shape_contact import shape_contacts
@@ -47,7 +47,7 @@ class TraceBuffer:
 
         None while there is too little to draw.
         """
-        rate = self._info.rate
+        rate, rails = self._info.rate, self._info.rails
         if self._held < _LEAST_SECONDS * rate:
             return None
         raw = self._montage.pick(np.concatenate(self._blocks)[-self._length :]).T.copy()
@@ -62,10 +62,10 @@ class TraceBuffer:
         judged = wide[None, :, -_JUDGED_SECONDS * WIDE_RATE :].astype(np.float32)
         if self._settings.features == "shape":
             shown = wide[None, :, -_SHOWN_SECONDS * WIDE_RATE :].astype(np.float32)
-            cleaned, _ = LineCanceller(WIDE_RATE).clean(shown, [shown.shape[2]])
-            (states,) = shape_contacts([recent], judged, segment_spectra(cleaned), self._info)
+            cleaned = without_lines(shown, [find_lines(shown[0], WIDE_RATE)], WIDE_RATE)
+            (states,) = shape_contacts([recent], judged, segment_spectra(cleaned), rate, rails)
         else:
-            (states,) = contacts([recent], judged, self._info)
+            (states,) = contacts([recent], judged, rate, rails)
         quality = dict(zip(self._montage.sites, states, strict=True))
         return wide[:, -_SHOWN_SECONDS * WIDE_RATE :], quality
 

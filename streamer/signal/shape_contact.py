@@ -6,9 +6,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.source import StreamInfo
 from streamer.common.events import Contact
-from streamer.signal.contact import contacts
+from streamer.signal.contact import Rails, contacts
 from streamer.signal.shape import Floats, Spectra, band_power, quantile
 
 _BANDS = ((slice(3, 7), 0.2), (slice(7, 13), 0.5), (slice(13, 26), 0.5))
@@ -23,10 +22,10 @@ _QUIETEST_RATIO = 10.0
 
 
 def shape_contacts(
-    raws: Sequence[NDArray[np.float64]], wide: Floats, spectra: Spectra, info: StreamInfo
+    raws: Sequence[NDArray[np.float64]], wide: Floats, spectra: Spectra, rate: float, rails: Rails
 ) -> list[tuple[Contact, ...]]:
     """Each channel's state in each window, from its samples, the gate's band and its spectra."""
-    return contacts(raws, wide, info, lambda alive: noisy_channels(spectra, alive))
+    return contacts(raws, wide, rate, rails, lambda alive: noisy_channels(spectra, alive))
 
 
 def noisy_channels(spectra: Spectra, alive: NDArray[np.bool_]) -> NDArray[np.bool_]:

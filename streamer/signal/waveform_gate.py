@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.source import StreamInfo
+from streamer.common.batching import Work
 from streamer.common.manifest import ChainSettings, Limits
 from streamer.signal import waveform_checks as checks
 from streamer.signal.chain import FilteredWindow
@@ -22,17 +23,20 @@ _INTERPOLATED_AS_EMG = 2.0
 class WaveformGate:
     """Interpolates a few bad sites, and drops every window that holds an artefact."""
 
+    batch_size = 1
+
     def __init__(
         self, info: StreamInfo, montage: Montage, settings: ChainSettings, limits: Limits | None
     ) -> None:
         self._info, self._montage, self._settings, self._limits = info, montage, settings, limits
 
-    def check(self, batch: Sequence[FilteredWindow]) -> list[Window]:
+    def check(self, batch: Sequence[FilteredWindow]) -> Work[list[Window]]:
         """The model's inputs, each with the fault that rules it out, if any."""
+        yield from ()
         return [self._checked(filtered) for filtered in batch]
 
     def _checked(self, filtered: FilteredWindow) -> Window:
-        (states,) = contacts([filtered.raw], filtered.wide[None], self._info)
+        (states,) = contacts([filtered.raw], filtered.wide[None], self._info.rate, self._info.rails)
         quality = dict(zip(self._montage.sites, states, strict=True))
         good = np.array([state == "good" for state in states])
         fixable = len(good) - good.sum() <= self._montage.spare

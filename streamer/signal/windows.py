@@ -8,9 +8,10 @@ from itertools import islice
 import numpy as np
 
 from firmware_bridge.source import StreamInfo
+from streamer.common.batching import Work, run_alone
 from streamer.common.events import Block
 from streamer.common.manifest import ChainSettings, Limits
-from streamer.signal.chain import Chain
+from streamer.signal.chain import Chain, FilteredWindow
 from streamer.signal.faults import Fault
 from streamer.signal.montage import Montage
 from streamer.signal.shape_gate import ShapeGate
@@ -19,7 +20,6 @@ from streamer.signal.window import Window
 
 __all__ = ["Window", "Windower"]
 
-_BATCH_CHANNELS = 400  # summed over the windows of a batch; bounds its memory
 _HEAP_BYTES = 2**23
 
 
@@ -39,7 +39,6 @@ class Windower:
         self._info, self._settings, self._limits = info, settings, limits
         self._chain: Chain | None = None
         self._gate = self._new_gate()
-        self._batch_size = max(1, _BATCH_CHANNELS // max(len(self.montage.sites), 1))
         self._problem: tuple[float, str] | None = None
         # Once glibc has freed a block this large, it keeps twice as much instead of handing each
         # batch's arrays back to the kernel and faulting them in again.
@@ -53,10 +52,10 @@ class Windower:
     def push(self, block: Block) -> Iterator[Window]:
         """Yield each window that `block` completes."""
         for batch in self.batches(block):
-            yield from batch
+            yield from run_alone(self.check(batch))
 
-    def batches(self, block: Block) -> Iterator[list[Window]]:
-        """The same windows, in the groups that passed the gate together."""
+    def batches(self, block: Block) -> Iterator[list[FilteredWindow]]:
+        """The same windows before the gate. Give each batch to `check` before taking the next."""
         if self._chain is None or block.restart:
             channels = len(self.montage.sites)
             self._chain = Chain(self._settings, self._info.rate, channels, block.t, self.mains)
@@ -65,9 +64,14 @@ class Windower:
             self._problem = (block.t + len(block.data) / self._info.rate, block.problem)
         bridged = None if block.bridged is None else self.montage.pick_marks(block.bridged)
         filtered = self._chain.push(self.montage.pick(block.data), bridged)
-        while batch := list(islice(filtered, self._batch_size)):
+        while batch := list(islice(filtered, self._gate.batch_size)):
             self.mains = self._chain.mains
-            yield [self._with_problem(window) for window in self._gate.check(batch)]
+            yield batch
+
+    def check(self, batch: list[FilteredWindow]) -> Work[list[Window]]:
+        """Pass a batch through the gate."""
+        windows = yield from self._gate.check(batch)
+        return [self._with_problem(window) for window in windows]
 
     def _with_problem(self, window: Window) -> Window:
         if self._problem and self._problem[0] > window.t - self._settings.window_seconds:

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from firmware_bridge.source import Chunk, StreamInfo
+from streamer.common.batching import Batcher
 from streamer.common.events import CleanWindow, Estimate
 from streamer.engine.pipeline import Pipeline
+from streamer.inference.bundle import Bundle
+from tests.streamer.batching import together
 from tests.streamer.signals import simulated
 
 
@@ -33,6 +36,14 @@ def run(take, rows, **keywords):
     return events + pipeline.finish()
 
 
+def assert_same(these, those):
+    for one, other in zip(these, those, strict=True):
+        if isinstance(one, CleanWindow):
+            assert np.array_equal(one.window, other.window)
+        else:
+            assert one == other
+
+
 @pytest.mark.parametrize("headset", ["cap", "muse"])
 def test_the_batch_size_changes_no_bit(headset):
     take = troubled(headset)
@@ -41,11 +52,31 @@ def test_the_batch_size_changes_no_bit(headset):
     assert len({tuple(estimate.quality.values()) for estimate in estimates}) > 1
     assert {estimate.eyes for estimate in estimates} == {"closed", "open"}
     for events in batched:
-        for one, other in zip(singly, events, strict=True):
-            if isinstance(one, CleanWindow):
-                assert np.array_equal(one.window, other.window)
-            else:
-                assert one == other
+        assert_same(singly, events)
+
+
+def test_sources_that_share_batches_get_what_they_get_alone(monkeypatch):
+    cap, muse = troubled("cap"), troubled("muse")
+    takes = [cap, simulated("cap", 60, 1), cap.having(cap.data[::-1]), muse, muse, muse]
+    rails = [None] * 5 + [(-20.0, np.sort(muse.data[:, 0])[-2000])]
+    takes[-1] = muse.having(np.minimum(muse.data, rails[-1][1]))
+
+    def pipelines():
+        return [
+            Pipeline(StreamInfo(str(n), take.rate, take.sites, rails=rails[n]), windows=True)
+            for n, take in enumerate(takes)
+        ]
+
+    sizes, logits, batcher = [], Bundle.logits, Batcher(most=8)
+    monkeypatch.setattr(Bundle, "logits", lambda self, x: sizes.append(len(x)) or logits(self, x))
+    pairs = list(zip(pipelines(), pipelines(), strict=True))
+    for first in range(0, 60 * 256, 400):
+        chunks = [Chunk(take.data[first : first + 400]) for take in takes]
+        works = [one.work_on(chunk) for (one, _), chunk in zip(pairs, chunks, strict=True)]
+        for (_, alone), chunk, shared in zip(pairs, chunks, together(batcher, works), strict=True):
+            assert_same(alone.push(chunk), shared.result())
+    assert max(sizes) >= 8  # one source's chunk completes two windows at most
+    assert all(one.finish() == alone.finish() for one, alone in pairs)
 
 
 def test_the_summary_alone_is_the_same_summary():

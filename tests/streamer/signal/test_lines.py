@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.signal.lines import LineCanceller
+from streamer.signal.lines import find_lines, without_lines
 from streamer.signal.shape import segment_spectra
 
 RATE = 128
@@ -15,8 +15,8 @@ def background(seed):
 
 
 def cancelled(samples):
-    (cleaned,), (lines,) = LineCanceller(RATE).clean(samples[None].astype("f4"), [len(TIMES)])
-    return cleaned, lines
+    lines = find_lines(samples.astype("f4"), RATE)
+    return without_lines(samples[None].astype("f4"), [lines], RATE)[0], lines
 
 
 def spectrum(samples, cleaned=True):
