@@ -57,7 +57,7 @@ def main() -> None:
     if unknown := sorted(set(arguments.names) - set(BENCHMARKS)):
         parser.error(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(BENCHMARKS)}")
     with tempfile.TemporaryDirectory() as folder:
-        _isolate(Path(folder), 256 if "limit" in arguments.names else 64)
+        _isolate(Path(folder), 512 if "limit" in arguments.names else 64)
         _report(arguments.names or QUICK, arguments.seconds)
 
 

@@ -11,7 +11,7 @@ from benchmarks.monitoring import CHAIN, headless
 from benchmarks.processes import ROOT
 from benchmarks.release import AGAINST, released
 
-STEP, MOST = 8, 248
+STEP, MOST = 8, 504
 
 
 def _most_streams(trees: Sequence[Path], seconds: float) -> list[int]:

@@ -3,8 +3,10 @@
 import contextlib
 import math
 import re
+import threading
 import time
 from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +16,7 @@ from firmware_bridge.shell import quote
 from firmware_bridge.text import printable
 
 SEARCH_SECONDS = 1.2  # known peers are asked only after the first half second
+_JOINING_SECONDS = 0.4  # so a search this young has not asked them yet
 PROBE_SECONDS = 1.5
 RISK_TYPE = "DepressionRisk"
 _EEG = re.compile(r"(.*[^a-z])?(eeg|exg)([^a-z].*)?")
@@ -93,11 +96,34 @@ class ResolvedStream:
         return f"{self.type or 'no type'}, {width}, {rate}, {origin}"
 
 
+class _SharedSearch:
+    """Sources that open together share a search. Hundreds at once would drown out the answers."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._began = -math.inf
+        self._found: Future[list[ResolvedStream]] = Future()
+
+    def run(self) -> list[ResolvedStream]:
+        with self._lock:
+            if leading := self._found.done() or time.monotonic() - self._began > _JOINING_SECONDS:
+                self._began, self._found = time.monotonic(), Future()
+            found = self._found
+        if leading:
+            try:
+                answers = load().resolve_streams(SEARCH_SECONDS)
+                found.set_result([ResolvedStream.of(info) for info in answers])
+            except BaseException as error:
+                found.set_exception(error)
+        return found.result()
+
+
+_SEARCH = _SharedSearch()
+
+
 def search() -> list[ResolvedStream]:
     """Every stream that answers, sorted by name."""
-    found = {
-        each.uid: each for each in map(ResolvedStream.of, load().resolve_streams(SEARCH_SECONDS))
-    }
+    found = {each.uid: each for each in _SEARCH.run()}
     return sorted(found.values(), key=lambda each: (each.name, each.source_id, each.uid))
 
 

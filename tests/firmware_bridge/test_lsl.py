@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from firmware_bridge.errors import InputError, SourceLostError
 from firmware_bridge.headsets import HEADSETS
 from firmware_bridge.lsl import streams as lsl_streams
-from firmware_bridge.lsl.library import quiet_config, read_settings
+from firmware_bridge.lsl.library import load, quiet_config, read_settings
 from streamer.common.events import Block
 from streamer.signal.timeline.timeline import Timeline
 from streamer.sources.inventory import inventory
@@ -203,6 +204,16 @@ def test_of_two_outlets_with_one_name_and_id_the_one_that_delivers_is_taken():
         stop.set()
         pusher.join()
     assert found.uid == restarted.get_info().uid() != hung.get_info().uid()
+
+
+def test_sources_that_open_together_share_a_search(monkeypatch):
+    names, searches, resolve = [unique() for _ in range(12)], [], load().resolve_streams
+    streams = [outlet(name) for name in names]
+    monkeypatch.setattr(load(), "resolve_streams", lambda s: searches.append(s) or resolve(s))
+    with ThreadPoolExecutor(len(names)) as pool:
+        found = list(pool.map(lambda name: lsl_streams.find(name, 60).uid, names))
+    assert found == [stream.get_info().uid() for stream in streams]
+    assert len(searches) < len(names) / 2
 
 
 @pytest.mark.parametrize(("kind", "width"), [("EEG", 5), ("FFT", 125)])
