@@ -56,6 +56,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := sorted(set(arguments.names) - set(BENCHMARKS)):
         parser.error(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(BENCHMARKS)}")
+    if "limit" in arguments.names and len(arguments.names) > 1:
+        parser.error("run `limit` by itself: its wide range of LSL ports slows every search")
     with tempfile.TemporaryDirectory() as folder:
         _isolate(Path(folder), 512 if "limit" in arguments.names else 64)
         _report(arguments.names or QUICK, arguments.seconds)

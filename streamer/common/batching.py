@@ -5,11 +5,10 @@ sent the results.
 """
 
 import threading
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future
 from itertools import islice
-from queue import SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
@@ -39,33 +38,40 @@ def run_alone(work: Work[T]) -> T:
 
 
 class Batcher:
-    """A thread that does other threads' work, up to `most` pieces at a time.
+    """Lets one thread compute at a time, and batches the work that has to wait meanwhile.
 
-    It never waits for a batch to fill, so batches form only under load.
+    A worker thread does up to `most` waiting pieces together. Nothing waits for a batch to fill.
     """
 
     def __init__(self, most: int) -> None:
         self._most = most
-        self._waiting: SimpleQueue[_Task] = SimpleQueue()
-        self._starting = threading.Lock()
+        self._waiting: deque[_Task] = deque()
+        self._arrived = threading.Event()
+        self._computing, self._starting = threading.Lock(), threading.Lock()
         self._thread: threading.Thread | None = None
 
     def run(self, work: Work[T]) -> T:
         """Give the result of `work`, or raise what it raised."""
+        if not self._waiting and self._computing.acquire(blocking=False):
+            try:
+                return run_alone(work)
+            finally:
+                self._computing.release()
         with self._starting:
             if self._thread is None or not self._thread.is_alive():  # a fork keeps no threads
                 self._thread = threading.Thread(target=self._serve, name="compute", daemon=True)
                 self._thread.start()
-        self._waiting.put(task := _Task(work))
+        self._waiting.append(task := _Task(work))
+        self._arrived.set()
         return task.outcome.result()
 
     def _serve(self) -> None:
-        while True:
-            _run_together(self._next_tasks())
-
-    def _next_tasks(self) -> list["_Task"]:
-        first, more = self._waiting.get(), min(self._waiting.qsize(), self._most - 1)
-        return [first, *(self._waiting.get() for _ in range(more))]
+        while self._arrived.wait():
+            self._arrived.clear()
+            while self._waiting:
+                with self._computing:
+                    count = min(len(self._waiting), self._most)
+                    _run_together([self._waiting.popleft() for _ in range(count)])
 
 
 class _Task:

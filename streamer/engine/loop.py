@@ -31,7 +31,7 @@ from streamer.sources.opening import open_source
 
 VIEW_SECONDS = 0.2
 _LIVE_WORK = Batcher(most=40)
-"""Live sources compute on one thread. numpy releases the GIL at almost every step, and many threads
+"""Live sources compute one at a time. numpy releases the GIL at almost every step, and many threads
 that contend for it spend more on switching than on their work."""
 
 

@@ -20,7 +20,7 @@ def together(batcher, works):
         busy.wait()
         futures = [pool.submit(batcher.run, work) for work in works]
         try:
-            until(lambda: batcher._waiting.qsize() == len(works))
+            until(lambda: len(batcher._waiting) == len(works))
         finally:
             release.set()
     return futures
