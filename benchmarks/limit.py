@@ -11,22 +11,29 @@ from benchmarks.monitoring import CHAIN, headless
 from benchmarks.processes import ROOT
 from benchmarks.release import AGAINST, released
 
-STEP, MOST = 8, 504
+FIRST, MOST = 96, 500
+_TRIALS, _COUNTED = 12, 7
+_FIRST_STEP, _LEAST_STEP = 1.5, 1.1
+
+
+def _staircase(tree: Path, seconds: float) -> Iterator[int]:
+    """The streams of each trial: more after one that keeps up, and fewer after one that does not.
+
+    The step shrinks at each reversal. Bisection would let one slow spell of the machine decide.
+    """
+    streams, step, before = FIRST, _FIRST_STEP, None
+    for _ in range(_TRIALS):
+        kept_up = _keeps_up(tree, streams, seconds)
+        yield streams
+        if before not in (None, kept_up):
+            step = max(step**0.5, _LEAST_STEP)
+        streams, before = min(round(streams * step if kept_up else streams / step), MOST), kept_up
 
 
 def _most_streams(trees: Sequence[Path], seconds: float) -> list[int]:
-    """For each tree, by bisection to the nearest `STEP`.
-
-    The trees take turns. A step that fails is tried once more, or one slow spell of the machine
-    would decide the result.
-    """
-    kept_up, behind = dict.fromkeys(trees, 0), dict.fromkeys(trees, MOST // STEP + 1)
-    while undecided := [tree for tree in trees if behind[tree] - kept_up[tree] > 1]:
-        for tree in undecided:
-            steps = (kept_up[tree] + behind[tree]) // 2
-            passed = any(_keeps_up(tree, steps * STEP, seconds) for _ in range(2))
-            (kept_up if passed else behind)[tree] = steps
-    return [kept_up[tree] * STEP for tree in trees]
+    """For each tree, the number that it keeps up with half of the time. The trees take turns."""
+    rounds = list(zip(*(_staircase(tree, seconds) for tree in trees), strict=True))
+    return np.median(rounds[-_COUNTED:], axis=0).astype(int).tolist()
 
 
 def _keeps_up(tree: Path, streams: int, seconds: float) -> bool:
@@ -41,7 +48,7 @@ def _keeps_up(tree: Path, streams: int, seconds: float) -> bool:
 
 
 def run(seconds: float) -> Iterator[MeasuredValue]:
-    """Four times `seconds` at each step."""
+    """Four times `seconds` in each trial."""
     with released() as release:
         ours, theirs = _most_streams((ROOT, release), 4 * seconds)
     yield MeasuredValue(
