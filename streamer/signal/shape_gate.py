@@ -27,7 +27,8 @@ class ShapeGate:
 
     def __init__(self, info: StreamInfo, sites: tuple[str, ...]) -> None:
         self.batch_size = max(1, _BATCH_CHANNELS // max(len(sites), 1))
-        rails = info.rails and (info.rails[0], info.rails[1])  # hashable, whatever a plug-in gave
+        # A plug-in may give a list or an array, and an examiner must be hashable.
+        rails = None if info.rails is None else (info.rails[0], info.rails[1])
         self._examiner = Examiner(sites, info.rate, rails)
         self._lines = LineTracker(WIDE_RATE)
         self._losses: deque[tuple[float, NDArray[np.float64]]] = deque()

@@ -79,6 +79,19 @@ def test_sources_that_share_batches_get_what_they_get_alone(monkeypatch):
     assert all(one.finish() == alone.finish() for one, alone in pairs)
 
 
+@pytest.mark.parametrize("kind", [list, np.array])
+def test_rails_in_any_sequence_give_the_same_events(kind):
+    take = simulated("muse", 12)
+
+    def work(rails):
+        info = StreamInfo("take", take.rate, take.sites, rails=rails)
+        return Pipeline(info).work_on(Chunk(take.data))
+
+    plain, other = together(Batcher(most=2), [work((-1e3, 1e3)), work(kind([-1e3, 1e3]))])
+    assert any(isinstance(event, Estimate) for event in plain.result(60))
+    assert other.result(60) == plain.result()
+
+
 def test_the_summary_alone_is_the_same_summary():
     take = troubled("muse")
     summary = run(take, 100)[-1]
