@@ -32,7 +32,7 @@ class WaveformGate:
 
     def check(self, batch: Sequence[FilteredWindow]) -> Work[list[Window]]:
         """The model's inputs, each with the fault that rules it out, if any."""
-        yield from ()
+        yield from ()  # these checks go window by window, and so request no batch
         return [self._checked(filtered) for filtered in batch]
 
     def _checked(self, filtered: FilteredWindow) -> Window:
